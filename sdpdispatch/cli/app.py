@@ -3,32 +3,20 @@
 import errno
 import io
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from sdpdispatch.cli import clock
-from sdpdispatch.cli.output import output_failed, say, warn
+from sdpdispatch.cli.help import COMMANDS, PROGRAM, Command, Program
+from sdpdispatch.cli.output import note, output_failed, say, warn
 from sdpdispatch.errors import InputError, SoundnessError
 from sdpdispatch.files import guarding_files
-
-# Command name: its module and function. Only the module of the command that runs is imported.
-COMMANDS = {
-    "cases": ("cases", "command"),
-    "show": ("cases", "show"),
-    "solve": ("solve", "command"),
-    "schedule": ("schedule", "command"),
-    "verify": ("verify", "command"),
-    "compare": ("compare", "command"),
-    "reproduce": ("reproduce", "command"),
-    "front": ("front", "command"),
-    "explore": ("explore", "command"),
-    "audit": ("audit", "command"),
-    "pop": ("pop", "command"),
-    "kron": ("kron", "command"),
-    "optima": ("optima", "command"),
-}
+from sdpdispatch.report.fonts import IllegibleName
 
 
 def _print_version(wanted: bool) -> None:
@@ -47,6 +35,33 @@ def _program(
     """Economic-emission dispatch with bounds that a small, separate checker proves."""
 
 
+def _application(arguments: list[str]) -> typer.Typer:
+    """Only the module of the command that runs is imported."""
+    app = typer.Typer(
+        cls=Program, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback()(_program)
+    for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
+        app.command(name, cls=Command)(import_module(f"sdpdispatch.cli.commands.{name}").command)
+    return app
+
+
+@contextmanager
+def _own_warnings_as_notes() -> Iterator[None]:
+    show_as_usual = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, IllegibleName):
+            note(str(message))
+        else:
+            show_as_usual(message, category, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", IllegibleName)
+        warnings.showwarning = show
+        yield
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with its code."""
     clock.start()
@@ -54,14 +69,9 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a unit's name must not crash an ASCII terminal
-    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-    app.callback()(_program)
-    for name in arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS:
-        module, function = COMMANDS[name]
-        app.command(name)(getattr(import_module(f"sdpdispatch.cli.{module}"), function))
     try:
-        with guarding_files():
-            app(arguments, prog_name="sdpdispatch")
+        with guarding_files(), _own_warnings_as_notes():
+            _application(arguments)(arguments, prog_name=PROGRAM)
     except OSError as error:
         if error.errno != errno.ENOSPC:
             raise

@@ -1,6 +1,7 @@
 """Flags that several commands share.
 
-A command under `@with_flags` names the parameters `case`, `goal` or `settings`, and gets each one's flags in its place.
+A command under `@with_flags` names the parameters `case`, `goal`, `goal_keywords` or `settings`, and gets each one's
+flags in its place.
 """
 
 import functools
@@ -57,10 +58,15 @@ CertificateFile = Annotated[Path | None, Option(metavar="FILE", help="Save the c
 TableFile = Annotated[Path | None, Option(metavar="FILE", help="Save the table as .csv, .xlsx, .md, .tex or .html.")]
 ReportFile = Annotated[Path | None, Option(metavar="FILE.html", help="Save a report as one self-contained page.")]
 Jobs = Annotated[int | None, Option(metavar="N", help="Solve in N processes on this machine.")]
+JournalFile = Annotated[
+    Path | None, Option(metavar="FILE", help="Append each result to this file, and resume from what is in it.")
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Solve on this Dask scheduler.")]
 
 CaseOrDay = Annotated[Case, "with the flags of a day"]
 CaseOrProblemFile = Annotated[Case | Path, "a file of `pop` comes as its path, and then the goal is None"]
+CaseIfNamed = Annotated[Case | None, "with the flags of a day, and named by --case"]
+_CASE_OPTION = Annotated[str | None, Option("--case", metavar="CASE", help="Also check that it is about this case.")]
 _DAY_FLAGS = ("periods", "storage")
 
 
@@ -191,32 +197,59 @@ def _is_problem_file(source: str) -> bool:
     return holds_problem(source)
 
 
-_GROUPS: dict[str, Callable[..., Any]] = {"case": case_flags, "goal": goal_flags, "settings": settings_flags}
+_GROUPS: dict[str, Callable[..., Any]] = {
+    "case": case_flags,
+    "goal": goal_flags,
+    "goal_keywords": goal_flags,
+    "settings": settings_flags,
+}
+
+
+def _flags_of(group: str, case_kind: Any) -> dict[str, inspect.Parameter]:
+    flags = dict(inspect.signature(_GROUPS[group]).parameters)
+    if group != "case" or case_kind is CaseOrDay:
+        return flags
+    if case_kind is CaseIfNamed:
+        return flags | {"source": flags["source"].replace(annotation=_CASE_OPTION, default=None)}
+    return {name: flag for name, flag in flags.items() if name not in _DAY_FLAGS}
+
+
+def _case(given: dict[str, Any], case_kind: Any) -> Case | None:
+    if given["source"] is None:
+        if any(value not in (None, False) for value in given.values()):
+            raise InputError("the flags that describe a case need --case")
+        return None
+    case = case_flags(**given)
+    if case.periods and case_kind is not CaseOrDay and case_kind is not CaseIfNamed:
+        raise InputError(f"{case.name} is a day of several periods; use schedule")
+    return case
+
+
+def _problem_file(given: dict[str, Any]) -> Path:
+    path = Path(given["source"])
+    for flag, value in given.items():
+        if value and flag != "source":
+            raise InputError(f"--{flag.replace('_', '-')} is for a case, and {path} is a problem of pop")
+    return path
 
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:
     own = inspect.signature(command).parameters
-    groups = {name: dict(inspect.signature(_GROUPS[name]).parameters) for name in own if name in _GROUPS}
-    takes_days = "case" in own and own["case"].annotation is CaseOrDay
-    if "case" in own and not takes_days:
-        groups["case"] = {name: flag for name, flag in groups["case"].items() if name not in _DAY_FLAGS}
+    case_kind = own["case"].annotation
+    groups = {name: _flags_of(name, case_kind) for name in own if name in _GROUPS}
 
     @functools.wraps(command)
     def run(**flags: Any) -> None:
         if flags.get("demand_file") and flags["demand"] is None:
             flags["demand"] = _demand_to_load_with(flags["source"], flags["demand_file"])
-        if "case" in own and own["case"].annotation is CaseOrProblemFile and _is_problem_file(flags["source"]):
-            path = Path(flags.pop("source"))
-            for flag in (*groups["case"], *groups["goal"]):
-                if flags.pop(flag, None):
-                    raise InputError(f"--{flag.replace('_', '-')} is for a case, and {path} is a problem of pop")
-            return command(case=path, goal=None, **flags)
-        built = {name: _GROUPS[name](**{flag: flags.pop(flag) for flag in group}) for name, group in groups.items()}
-        if "case" in built and built["case"].periods and not takes_days:
-            raise InputError(f"{built['case'].name} is a day of several periods; use schedule")
-        if "goal" in built:
-            built["goal"] = Problem.of(built["case"], **built["goal"]).goal
-        command(**built, **flags)
+        given = {name: {flag: flags.pop(flag) for flag in group} for name, group in groups.items()}
+        if case_kind is CaseOrProblemFile and _is_problem_file(given["case"]["source"]):
+            return command(case=_problem_file(given["case"] | given["goal"]), goal=None, **flags)
+        case = _case(given.pop("case"), case_kind)
+        built = {name: _GROUPS[name](**values) for name, values in given.items()}
+        if case is not None and "goal" in built:
+            built["goal"] = Problem.of(case, **built["goal"]).goal
+        command(case=case, **built, **flags)
 
     flags = [flag for name in own for flag in (groups[name].values() if name in groups else [own[name]])]
     run.__signature__ = inspect.Signature([flag.replace(kind=flag.KEYWORD_ONLY) for flag in flags])  # type: ignore[attr-defined]

@@ -6,9 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-from typer import Option
+from typing import TYPE_CHECKING, Any
 
 from sdpdispatch.cli.output import check_outputs, note, print_json, progress, say, warn
 from sdpdispatch.cli.stopping import INTERRUPTED, delivering
@@ -20,9 +18,6 @@ from sdpdispatch.solvers.run import Run, Stopped
 if TYPE_CHECKING:
     from sdpdispatch.sweeps import Sweep
 
-JournalFile = Annotated[
-    Path | None, Option(metavar="FILE", help="Append each result to this file, and resume from what is in it.")
-]
 
 _SHOWN = 200  # the most rows that are laid out as a table, which takes a millisecond a row
 

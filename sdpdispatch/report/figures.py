@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sdpdispatch.errors import InputError
 from sdpdispatch.files import StrPath, check_writable, write_atomically
+from sdpdispatch.report import fonts
 from sdpdispatch.report.tables import printable
 
 if TYPE_CHECKING:
@@ -59,9 +60,15 @@ def check_page_path(path: StrPath) -> None:
 
 
 def image_of(figure: "Figure", kind: str) -> bytes:
+    from matplotlib import rc_context
+
+    illegible = fonts.choose_fonts(figure)
+    if illegible and kind != "svg":
+        fonts.warn_of(illegible)
     content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    # An SVG file can hold its labels as text, for the viewer to draw.
+    with warnings.catch_warnings(), rc_context({"svg.fonttype": "none"} if illegible else {}):
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         figure.savefig(content, format=kind, dpi=160)
     return content.getvalue()
 

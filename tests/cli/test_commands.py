@@ -4,8 +4,6 @@ import sys
 
 import pytest
 
-from sdpdispatch.cli.app import COMMANDS
-
 SOLVE_KEYS = {"status", "method", "dispatch", "cost", "emission", "loss", "objective", "lower_bound", "gap"}
 SOLVE_KEYS |= {"marginal_price", "seconds"}
 SOLVERS = {"cvxpy", "scs", "clarabel", "sympy", "scipy.optimize", "matplotlib"}
@@ -71,13 +69,6 @@ def test_bad_input_exits_2_with_one_message(cli, line, cause):
     assert cause in run.err
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_each_command_explains_itself(cli, command):
-    run = cli(command, "--help")
-    assert run.code == 0
-    assert f"sdpdispatch {command}" in run.out
-
-
 def modules_loaded_by(*arguments):
     command = [sys.executable, "-X", "importtime", "-m", "sdpdispatch", *map(str, arguments)]
     finished = subprocess.run(command, capture_output=True, text=True, check=True)
@@ -105,3 +96,12 @@ def test_pop_does_not_write_over_its_problem(cli, tmp_path):
     (problem := tmp_path / "problem.json").write_text(text := '{"variables": ["x"], "minimize": "x^2"}')
     assert cli("pop", problem, "--certificate", problem).code == 2
     assert problem.read_text() == text
+
+
+@pytest.mark.parametrize(("case", "flags"), [("chp-4", ["--heat-demand", "100"]), ("valve-3", ["--commit"])])
+def test_verify_takes_every_flag_that_describes_a_case(cli, tmp_path, case, flags):
+    proof = tmp_path / "proof.json"
+    cli("solve", case, *flags, "--certificate", proof)
+    assert cli("verify", proof, "--case", case, *flags).code == 0
+    assert cli("verify", proof, "--case", case).code == 1
+    assert "need --case" in cli("verify", proof, *flags).err

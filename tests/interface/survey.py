@@ -134,7 +134,7 @@ def _output(arguments):
 
 def flags():
     """Each command's flags, with "=" after those that take a value."""
-    commands = re.findall(r"^  (\w+)  ", _output(["--help"]).partition("Commands:")[2], re.MULTILINE)
+    commands = re.findall(r"^  (\w+)  ", _output(["--help"]), re.MULTILINE)
     found = {}
     for command in ["", *commands]:
         rows = re.findall(r"^  (--[\w-]+)( \S)?", _output([*command.split(), "--help"]), re.MULTILINE)

@@ -11,6 +11,7 @@ from sdpdispatch.cli.options import (
     CertificateFile,
     EmissionPrice,
     Jobs,
+    JournalFile,
     Json,
     MaxEmission,
     Minimize,
@@ -22,7 +23,7 @@ from sdpdispatch.cli.options import (
 )
 from sdpdispatch.cli.output import check_outputs, note, print_json, save_certificate, say
 from sdpdispatch.cli.stopping import INTERRUPTED, delivering
-from sdpdispatch.cli.sweep import JournalFile, sweeping
+from sdpdispatch.cli.sweep import sweeping
 from sdpdispatch.errors import InputError
 from sdpdispatch.model import Problem
 from sdpdispatch.model.decimals import exact
@@ -89,7 +90,7 @@ def command(
     cost: Annotated[str | None, Option(metavar="C", help="The claimed cost, with its digits as printed.")] = None,
     emission: Annotated[list[str] | None, Option(metavar="[NAME=]E", help="The claimed emission, likewise.")] = None,
     objective: Annotated[
-        str | None, Option(metavar="V", help="The claimed value of what one of the next four flags states.")
+        str | None, Option(metavar="V", help="The claimed value of the goal that the flags below state.")
     ] = None,
     minimize: Minimize = None,
     weight: Weight = None,
@@ -105,7 +106,8 @@ def command(
     ] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Save the summary's box plot.")] = None,
     table: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the findings, or the summary, as .csv, .xlsx, .md, .tex, ....")
+        Path | None,
+        Option(metavar="FILE", help="Save the findings or summary as .csv, .xlsx, .md, .tex or .html."),
     ] = None,
     certificate: CertificateFile = None,
     jobs: Jobs = None,

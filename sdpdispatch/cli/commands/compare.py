@@ -48,7 +48,10 @@ def command(
     plot: Annotated[Path | None, Option(metavar="FILE", help="Plot the error curves, and gap against size.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Compare approximants on a case or a file of pop, and hold a case's local methods against the bound."""
+    """Compare approximation degrees, and hold the local methods against the proved bound.
+
+    CASE may also be a problem file of `pop`.
+    """
     wanted = [degrees(text) for text in approximant or ()]
     check_outputs(plot=plot)
     comparison: MethodComparison | ExpressionComparison

@@ -6,10 +6,20 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from sdpdispatch.cli.options import CaseOrDay, CertificateFile, Jobs, Json, Pollutant, ReportFile, Scheduler, with_flags
+from sdpdispatch.cli.options import (
+    CaseOrDay,
+    CertificateFile,
+    Jobs,
+    JournalFile,
+    Json,
+    Pollutant,
+    ReportFile,
+    Scheduler,
+    with_flags,
+)
 from sdpdispatch.cli.output import check_outputs, note, print_json, save_certificate, save_page, say, warn
 from sdpdispatch.cli.stopping import INTERRUPTED, delivering
-from sdpdispatch.cli.sweep import JournalFile, sweeping
+from sdpdispatch.cli.sweep import sweeping
 from sdpdispatch.errors import InputError
 from sdpdispatch.files import write_atomically
 from sdpdispatch.model.decimals import exact

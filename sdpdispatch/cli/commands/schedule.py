@@ -25,7 +25,10 @@ def command(
     report: ReportFile = None,
     as_json: Json = False,
 ) -> None:
-    """Find the best schedule for a day or a week, and prove how good it is. Caps are on the whole horizon."""
+    """Find the best schedule for a day or a week, and prove how good it is.
+
+    Caps are on the whole horizon. With --commit it also chooses which units run.
+    """
     if certificate and settings.method in LOCAL_METHODS:
         raise InputError(f"--method {settings.method} proves nothing, so it has no --certificate to save")
     check_outputs(certificate, table=table, plot=plot, report=report)
