@@ -29,7 +29,7 @@ def test_a_name_that_no_font_has_gets_one_note(cli, write, tmp_path):
 def test_an_svg_file_leaves_such_a_name_to_the_viewer(cli, write, tmp_path):
     run = cli("solve", write(UNITS), "--demand", 15, "--plot", tmp_path / "units.svg")
     assert "cannot show" not in run.err
-    assert re.search(f"<text [^>]*>{CHINESE}", (tmp_path / "units.svg").read_text(encoding="utf-8"))
+    assert re.search(f"<text [^>]*>unit {CHINESE}", (tmp_path / "units.svg").read_text(encoding="utf-8"))
 
 
 def test_python_callers_are_warned_of_a_tick_label():
