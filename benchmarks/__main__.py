@@ -15,6 +15,7 @@ import typer
 from benchmarks import harness, page, releases
 
 NAMES = (
+    "speed",
     "nonsmooth",
     "areas_and_heat",
     "days",

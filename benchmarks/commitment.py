@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import sdpdispatch as sd
-from benchmarks.harness import ROOT, Answer, Measurement, Section, Target, measure
+from benchmarks.harness import ROOT, Answer, Measurement, Section, Target, measure, peer_limit
 from testbed.commitment import Milp, library_model, random_day
 
 FOLDER = Path(os.environ.get("SDPDISPATCH_PGLIB_UC") or ROOT.parent / "shared" / "pglib-uc").resolve()
@@ -100,20 +100,20 @@ def _peer_model(row: Row) -> Milp:
     return model
 
 
-def _peer_answer(found: tuple[float, float] | None, seconds: float) -> Answer:
+def _peer_answer(row: Row, found: tuple[float, float] | None, seconds: float) -> Answer:
     if found is None:
         return Answer(None, "no solution", seconds)
     value, bound = found
-    return Answer(
-        value, "unproved", seconds, extra={"gap": (value - bound) / value, "cpu_seconds": time.process_time()}
-    )
+    gap = (value - bound) / value
+    status = "unproved" if gap <= row.gap else f"open, gap {gap:.1e}"
+    return Answer(value, status, seconds, extra={"gap": gap, "cpu_seconds": time.process_time()})
 
 
 def _highs(row: Row) -> Answer:
     model = _peer_model(row)
     started = time.perf_counter()
     found = model.solve_by_highs(row.gap, row.seconds)
-    return _peer_answer(found, time.perf_counter() - started)
+    return _peer_answer(row, found, time.perf_counter() - started)
 
 
 def _scip(row: Row) -> Answer:
@@ -135,7 +135,7 @@ def _scip(row: Row) -> Answer:
     started = time.perf_counter()
     model.optimize()
     found = (model.getPrimalbound(), model.getDualbound()) if model.getNSols() else None
-    return _peer_answer(found, time.perf_counter() - started)
+    return _peer_answer(row, found, time.perf_counter() - started)
 
 
 def _targets(ours: Measurement, gap: float, seconds: float) -> list[Target]:
@@ -151,15 +151,19 @@ def run(full: bool) -> list[Section]:
     targets = []
     for row in ROWS if full else ROWS[:1]:
         if row.source == row.name or Path(row.source).is_file():
-            for solver, function in (("sdpdispatch", _ours), ("HiGHS", _highs), ("SCIP", _scip)):
-                options = {"repeats": 1, "reference": row.best_known, "is_workload": False}
-                measurements.append(measure(row.name, solver, function, row, **options))
-            targets += _targets(measurements[-3], row.gap, row.seconds)
+            options = {"repeats": 1, "reference": row.best_known, "is_workload": False}
+            ours = measure(row.name, "sdpdispatch", _ours, row, **options)
+            measurements.append(ours)
+            for solver, function in (("HiGHS", _highs), ("SCIP", _scip)):
+                shortened = row._replace(seconds=peer_limit(ours, row.seconds))
+                measurements.append(measure(row.name, solver, function, shortened, **options))
+            targets += _targets(ours, row.gap, row.seconds)
     for seed in range(RANDOM_DAYS * full):
         measurements.append(measure(f"random day {seed}", "sdpdispatch", _random, seed, repeats=1, is_workload=False))
         targets += _targets(measurements[-1], RANDOM_GAP, RANDOM_SECONDS)
     method = (
-        "All three get the same gap and time limit, and our time includes the check. On the built-ins the peers get "
+        "All three are asked for the same gap, and our time includes the check. A peer is stopped after twice our "
+        "time, but not before 20 s. On the built-ins the peers get "
         f"three binaries, the convex hull of the minimum times, and {TANGENTS} perspective cuts of each cost; SCIP "
         "also gets the true quadratic, and HiGHS's value is that of the cuts. On PGLib-UC's files they get the "
         "library's own model. Their gaps are in floating point. A random day has ten units, ramps, a battery and a cap."

@@ -11,10 +11,10 @@ POINTS = 50
 GENERATIONS = 500
 
 
-def _ours(name: str, points: int) -> Answer:
-    traced = front(load(name), points)
-    extra = {"points": len(traced.points), "front_gap": traced.front_gap or 0.0}
-    return Answer(traced.hypervolume, str(traced.status), traced.seconds, extra=extra)
+def traced(name: str, points: int) -> Answer:
+    result = front(load(name), points)
+    extra = {"points": len(result.points), "front_gap": result.front_gap or 0.0}
+    return Answer(result.hypervolume, str(result.status), result.seconds, extra=extra)
 
 
 def _nsga2(name: str, generations: int = GENERATIONS) -> Answer:
@@ -48,7 +48,7 @@ def _nsga2(name: str, generations: int = GENERATIONS) -> Answer:
     return Answer(metrics.hypervolume(found, ends), "unproved", seconds, extra={"points": len(found)})
 
 
-def _warm_ours() -> None:
+def warm_up() -> None:
     front(load("tifroute-2"), 2)
 
 
@@ -59,12 +59,11 @@ def _warm_nsga2() -> None:
 def run(full: bool) -> list[Section]:
     repeats = 3 if full else 1
     label = f"ieee30, {POINTS} points"
-    ours = measure(label, "sdpdispatch", _ours, "ieee30", POINTS, repeats=repeats, warm_up=_warm_ours)
+    ours = measure(label, "sdpdispatch", traced, "ieee30", POINTS, repeats=repeats, warm_up=warm_up)
     peer = measure(label, "NSGA-II", _nsga2, "ieee30", repeats=repeats, warm_up=_warm_nsga2)
     others = [("ieee30-losses", 21), ("eed-10", 21), ("tifroute-2", 70), ("eed-40", 21)] if full else []
     rest = [
-        measure(f"{name}, {n} points", "sdpdispatch", _ours, name, n, repeats=1, warm_up=_warm_ours)
-        for name, n in others
+        measure(f"{name}, {n} points", "sdpdispatch", traced, name, n, repeats=1, warm_up=warm_up) for name, n in others
     ]
     method = (
         f"pymoo's NSGA-II runs {POINTS} individuals for {GENERATIONS} generations, with the widest unit taking up the "

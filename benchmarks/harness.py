@@ -15,9 +15,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 ROOT = Path(__file__).resolve().parents[1]
-PEERS = ("SCIP", "HiGHS", "ncpol2sdpa", "NSGA-II", "trust-constr", "PYPOWER", "numpy")
+PEERS = ("SCIP", "HiGHS", "ncpol2sdpa", "NSGA-II", "trust-constr", "PYPOWER", "numpy", "release")
 
 ALLOWED_SLOWDOWN = 1.2  # against an earlier release
+PEER_PATIENCE = 2  # times our own seconds
+LEAST_PEER_SECONDS = 20
 MOST_REPEATS = 5  # of a workload that seems slower than that
 
 _earlier_release: ContextVar[Path | None] = ContextVar("earlier_release", default=None)
@@ -58,6 +60,10 @@ class Measurement:
         return self.solver.startswith(PEERS)
 
     @property
+    def finished(self) -> bool:
+        return not self.answer.status.startswith(("open", "no solution", "did not", "timelimit"))
+
+    @property
     def error(self) -> float | None:
         if self.reference is None or self.answer.value is None:
             return None
@@ -85,6 +91,11 @@ class Section:
     method: str  # a few sentences on what is measured and how the peer is set up
     measurements: Sequence[Measurement]
     targets: Sequence[Target]
+
+
+def peer_limit(ours: Measurement, limit: float) -> float:
+    """A peer's time limit on a long run: enough to show which side is faster."""
+    return min(limit, max(LEAST_PEER_SECONDS, PEER_PATIENCE * ours.seconds))
 
 
 def _peak_mb() -> float:
@@ -161,11 +172,13 @@ def measure(
     reference: float | None = None,
     warm_up: Callable[[], Any] | None = None,
     is_workload: bool = True,
+    checkout: Path = ROOT,
 ) -> Measurement:
     """Run a module-level `function(*arguments)`, each repeat in a process of its own.
 
     `warm_up` runs first and untimed: use it for imports, on another problem than the measured one. What is no
-    workload, such as a run to a time limit, is not compared with an earlier release.
+    workload, such as a run to a time limit, is not compared with an earlier release. sdpdispatch is imported from
+    `checkout`.
     """
 
     def summary(samples: Sequence[_Sample], earlier: Measurement | None = None) -> Measurement:
@@ -175,7 +188,7 @@ def measure(
     workload = _Workload(function, arguments, warm_up)
     release = _earlier_release.get()
     if release is None or not is_workload or solver.startswith(PEERS):
-        return summary([_sample(workload, ROOT) for _ in range(repeats)])
+        return summary([_sample(workload, checkout) for _ in range(repeats)])
 
     now = []
     before = []

@@ -23,6 +23,7 @@ GRACE_SECONDS = 3
 PATIENCE = 4  # times the allowance, after which a command is killed
 REFUSED = 2  # the exit code for bad input, which a relaxation too large for memory gets too
 SMOOTH_METHODS = ("ipm", "trust-region", "trust-region-penalty")
+LOCAL = (*SMOOTH_METHODS, "smoothing")  # they have no proof to finish, so one limit tests them
 
 
 class Command(NamedTuple):
@@ -111,6 +112,8 @@ def run(full: bool) -> list[Section]:
         commands = [*_on_tables(folder, full), *_on_networks(full), *_on_polynomials(folder, full)]
         for limit in (2, 10) if full else (2,):
             for problem, method, arguments in commands:
+                if limit > 2 and method in LOCAL:
+                    continue
                 label = f"{problem}, {limit} s"
                 timed = measure(label, method, _timed, arguments, limit, repeats=1, is_workload=False)
                 measurements.append(timed)

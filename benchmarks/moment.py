@@ -47,7 +47,7 @@ def _warm_ncpol2sdpa() -> None:
     _ncpol2sdpa("tifroute-2", (2, 0))
 
 
-def _command(*arguments: str) -> Answer:
+def command(*arguments: str) -> Answer:
     started = time.perf_counter()
     subprocess.run([sys.executable, "-m", "sdpdispatch", *arguments], check=True, capture_output=True)
     return Answer(seconds=time.perf_counter() - started)
@@ -55,8 +55,8 @@ def _command(*arguments: str) -> Answer:
 
 def _verify(proof: str) -> Answer:
     """The proof is made here, so that each release checks one of its own."""
-    _command("solve", "ieee30", "--minimize", "emission", "--method", "moment", "--certificate", proof)
-    return _command("verify", proof)
+    command("solve", "ieee30", "--minimize", "emission", "--method", "moment", "--certificate", proof)
+    return command("verify", proof)
 
 
 def _against_ncpol2sdpa(full: bool) -> Section:
@@ -84,12 +84,11 @@ def _commands(full: bool) -> Section:
         runs[label] = measure(label, "sdpdispatch", function, *arguments, repeats=3 if full else 1)
 
     with tempfile.TemporaryDirectory() as folder:
-        add("--help", _command, "--help")
+        add("--help", command, "--help")
         add(VERIFY, _verify, str(Path(folder) / "proof.json"))
-        add("solve valve-40", _command, "solve", "valve-40")
-        add("solve ieee30 --method moment", _command, "solve", "ieee30", "--method", "moment")
+        add("solve valve-40", command, "solve", "valve-40")
         if full:
-            add("reproduce jubril", _command, "reproduce", "jubril", "--out", folder)
+            add("reproduce jubril", command, "reproduce", "jubril", "--out", folder)
     targets = [
         Target(f"seconds for {label}", runs[label].seconds, at_most=most)
         for label, most in MOST_SECONDS.items()

@@ -130,8 +130,8 @@ def run(full: bool) -> list[Section]:
     ratios = [peer.seconds / own.seconds for own, peer in pairs.values()]
     targets = [
         Target("runs proved optimal", sum(own.answer.status == "optimal" for own in ours), at_least=len(RUNS)),
-        Target("SCIP's time over ours, geometric mean", statistics.geometric_mean(ratios), at_least=3),
-        Target("SCIP's time over ours, least", min(ratios), at_least=1),
+        Target("SCIP's time over ours, geometric mean", statistics.geometric_mean(ratios), at_least=40),
+        Target("SCIP's time over ours, least", min(ratios), at_least=5),
         Target("valve-40 solved and checked, seconds", forty.seconds, at_most=5),
         Target("valve-40 peak memory, MB", forty.peak_mb, at_most=500),
         Target("valve-40 certificate, MB", forty.answer.extra["certificate_mb"], at_most=2),

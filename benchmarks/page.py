@@ -1,21 +1,21 @@
-"""The performance page: a table of measurements and one of targets for each section, and a plot of the ratios."""
+"""The performance page: a table of measurements and one of targets for each section."""
 
 import os
 import platform
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+from benchmarks import overview
 from benchmarks.harness import Measurement, Section, Target
 from sdpdispatch.files import make_folder, write_atomically
-from sdpdispatch.report.figures import COLORS, new_figure, plain, save_figure
 from sdpdispatch.report.tables import Table
 
-PACKAGES = ("sdpdispatch", "numpy", "scipy", "python-flint", "cvxpy", "scs", "clarabel")
+PACKAGES = ("sdpdispatch", "numpy", "scipy", "python-flint", "cvxpy", "scs", "clarabel", "highspy", "numba")
 PEERS = ("pyscipopt", "ncpol2sdpa", "pymoo", "pypower")
 PLOT = "performance.png"
 _STAGES = ("build", "solve", "proof")
@@ -57,29 +57,6 @@ def tables(section: Section) -> tuple[Table | None, Table | None]:
     return measured if records else None, targets if section.targets else None
 
 
-def _ratios(sections: Sequence[Section]) -> Iterator[tuple[str, str, float]]:
-    """Each peer's time over the first of ours on the same problem."""
-    for section in sections:
-        ours = {run.problem: run for run in reversed(section.measurements) if not run.by_peer}
-        for run in section.measurements:
-            if run.by_peer and run.problem in ours:
-                yield run.solver, run.problem, run.seconds / ours[run.problem].seconds
-
-
-def _plot(ratios: Sequence[tuple[str, str, float]], path: Path) -> None:
-    figure, axes = new_figure(size=(8, 1.4 + 0.19 * len(ratios)))
-    peers = list(dict.fromkeys(peer for peer, _, _ in ratios))
-    for number, peer in enumerate(peers):
-        rows = [(row, ratio) for row, (name, _, ratio) in enumerate(ratios) if name == peer]
-        places, ends = zip(*rows, strict=True)
-        axes.barh(places, [end - 1 for end in ends], left=1, color=COLORS[number % len(COLORS)], label=peer)
-    axes.axvline(1, color="black", linewidth=0.8)
-    axes.set_yticks(range(len(ratios)), [plain(problem) for _, problem, _ in ratios], fontsize=8)
-    axes.set(xscale="log", xlabel="the peer's time over ours", ylim=(len(ratios), -1))
-    figure.legend(loc="outside upper center", ncols=len(peers), frameon=False)
-    save_figure(figure, path)
-
-
 def _machine() -> str:
     processor = platform.machine()
     with suppress(OSError):
@@ -97,11 +74,9 @@ def _wrapped(paragraph: str) -> str:
     return textwrap.fill(paragraph, 120, break_on_hyphens=False)
 
 
-def write(sections: Sequence[Section], folder: Path, full: bool) -> None:
-    folder = make_folder(folder)
-    ratios = list(_ratios(sections))
+def _method(sections: Sequence[Section], full: bool) -> list[str]:
     missed = [target.text for section in sections for target in section.targets if not target.met]
-    prose = [
+    paragraphs = [
         f"`python -m benchmarks{' --full' * full} --out docs` writes this page; it needs the `bench` extra. Without "
         "`--full` it runs fewer and smaller problems, and names after it select sections.",
         _machine(),
@@ -109,12 +84,21 @@ def write(sections: Sequence[Section], folder: Path, full: bool) -> None:
         "imports. Seconds are the median of the runs, and the spread is their range over that median. Our times "
         "include the checker's, and build, solve and proof are shares of them. MB is the peak memory of the whole "
         "process. The error is relative to the known value.",
-        f"Missed targets: {'; '.join(missed)}." if missed else "Every target below is met.",
+        "These targets of the sections below are missed:" if missed else "Every target of the sections below is met.",
     ]
-    parts = ["# Performance", *(_wrapped(paragraph) for paragraph in prose)]
-    if ratios:
-        _plot(ratios, folder / PLOT)
-        parts.append(f"![Each peer's time over ours, by problem]({PLOT})")
+    listed = ["\n".join(f"- {text}" for text in missed)] if missed else []
+    return ["## How it is measured", *map(_wrapped, paragraphs), *listed]
+
+
+def write(sections: Sequence[Section], folder: Path, full: bool) -> None:
+    folder = make_folder(folder)
+    parts = ["# Performance"]
+    if headlines := overview.table(sections):
+        parts.append("Each of our times includes the proof and its check. The peers' answers are not proved.")
+        parts.append(headlines.to_markdown().rstrip())
+    if overview.plot(sections, folder / PLOT):
+        parts.append(f"![Each peer's time over ours, for every problem on this page]({PLOT})")
+    parts += _method(sections, full)
     for section in sections:
         parts += [f"## {section.title}", _wrapped(section.method)]
         parts += [table.to_markdown().rstrip() for table in tables(section) if table]

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from benchmarks.harness import ALLOWED_SLOWDOWN, MOST_REPEATS, ROOT, Section, Target, slowdown
 
+FIRST = "3242a2c"  # release 1.0.0
 PACKAGES = ("sdpdispatch", "approximations")
 
 

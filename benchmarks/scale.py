@@ -26,20 +26,21 @@ CASES: dict[str, Callable[[], Case]] = {
 }
 
 
-def _solve(label: str) -> Answer:
+def solved(label: str) -> Answer:
     case = CASES[label]()
     result = sd.solve(case, minimize="emission" if case.has_emission else "cost")
     return Answer.of(result, nodes=result.nodes, gap=result.gap)
 
 
-def _warm() -> None:
+def warm_up() -> None:
     sd.solve(sd.load("tifroute-2"))
 
 
 def run(full: bool) -> list[Section]:
     labels = list(CASES) if full else [SMOOTH_1000, SMOOTH_10000, VALVES, DENSE]
     runs = {
-        label: measure(label, "sdpdispatch", _solve, label, repeats=3 if full else 1, warm_up=_warm) for label in labels
+        label: measure(label, "sdpdispatch", solved, label, repeats=3 if full else 1, warm_up=warm_up)
+        for label in labels
     }
     large = runs[SMOOTH_10000]
     targets = [
