@@ -87,8 +87,9 @@ def _days(full: bool) -> Section:
         targets.append(Target(f"{name}: our gap over SCIP's", proved / peer.answer.extra["gap"], at_most=1))
     targets.append(Target("peak memory, MB", max(m.peak_mb for m in measurements if not m.by_peer), at_most=MOST_MB))
     method = (
-        "Both solvers are asked for the same gap (1e-6 on five units, 1e-4 on `dynamic-10`, else 1e-3). SCIP is stopped "
-        "after twice our time, but not before 20 s. Our time includes the check, but not numba's one compilation. "
+        "Both solvers are asked for the same gap (1e-6 on five units, 1e-4 on `dynamic-10`, else 1e-3). SCIP is "
+        "stopped after twice our time, but not before 20 s. Our time includes the check, but not numba's "
+        "one compilation. "
         "SCIP has its model of the non-smooth systems for each hour, and a row for each ramp."
     )
     return Section("Days with valve points", method, measurements, targets)

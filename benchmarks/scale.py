@@ -38,10 +38,8 @@ def warm_up() -> None:
 
 def run(full: bool) -> list[Section]:
     labels = list(CASES) if full else [SMOOTH_1000, SMOOTH_10000, VALVES, DENSE]
-    runs = {
-        label: measure(label, "sdpdispatch", solved, label, repeats=3 if full else 1, warm_up=warm_up)
-        for label in labels
-    }
+    repeats = 3 if full else 1
+    runs = {label: measure(label, "sdpdispatch", solved, label, repeats=repeats, warm_up=warm_up) for label in labels}
     large = runs[SMOOTH_10000]
     targets = [
         Target("runs proved optimal", sum(m.answer.status == "optimal" for m in runs.values()), at_least=len(runs)),
