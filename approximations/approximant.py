@@ -58,6 +58,7 @@ class Approximant:
 
     @property
     def degrees(self) -> tuple[int, int]:
+        """The degrees of the numerator and of the denominator."""
         return len(self.numerator) - 1, len(self.denominator) - 1
 
     def __call__(self, x: Any) -> Any:

@@ -124,7 +124,42 @@ def solve(
     epigraph: bool = False,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
-    """Dispatch `case`. The arguments are the flags of `sdpdispatch solve`; the default goal is least cost."""
+    """Find the best dispatch of one period, and prove how good it is. The default goal is least cost.
+
+    The keywords are the flags of `sdpdispatch solve`.
+
+    Args:
+        case: What `load` or `make_case` returned.
+        minimize: "cost", "emission" or the name of a pollutant.
+        weight: Minimise weight * cost + (1 - weight) * emission.
+        emission_price: Minimise cost + price * emission. A mapping gives a price for each pollutant.
+        max_emission: A cap on the total emission. A mapping gives a cap for each pollutant.
+        max_cost: A cap on the total cost.
+        penalty_factor: Minimise cost + h * emission, with h by the rule "max-max", "min-max", "max-min" or "min-min".
+        pollutant: Which of several pollutants is meant by emission.
+        demand: A demand in place of the case's own.
+        commit: Whether units may be off.
+        method: "auto", "branch", "moment" or the name of a local method, which proves nothing.
+        gap: The relative gap to prove.
+        time_limit: Stop after about so many seconds, and return what is proved by then.
+        start: The outputs to start from.
+        starts: Run a local method from so many starts, and keep the best.
+        seed: The seed of the random starts.
+        approximant: The degrees of the numerator and the denominator that replace an exponential in the moment method.
+        kind: The kind of that approximant, one of `approximations.KINDS`.
+        order: The order of the moment relaxation.
+        dense: Use the textbook relaxation, with all variables in one clique.
+        solver: The SDP solver, "scs" or "clarabel".
+        regularizer: The weight of Jubril's term |r|^2 in the lifting variables.
+        epigraph: Lift each ratio p / q by r q - p >= 0, as Jubril does, and not by an equality.
+        progress: A function that is called now and then with the stage, the incumbent and the unchecked bound.
+
+    Returns:
+        The dispatch, its bounds and its certificate. An infeasible case is a status, and not an exception.
+
+    Raises:
+        InputError: The case or a keyword cannot be used.
+    """
     if not isinstance(case, Case):
         raise InputError(f"solve takes a Case, not {type(case).__name__}; make one with sdpdispatch.load")
     if demand is not None:

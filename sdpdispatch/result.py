@@ -26,6 +26,17 @@ from sdpdispatch.report.tables import Table
 
 
 class Status(StrEnum):
+    """What is known of a result. Each member equals its name in lower case, as in `result.status == "optimal"`.
+
+    Attributes:
+        OPTIMAL: A feasible point and a bound within the gap are both proved.
+        BOUNDED: A bound is proved, but the gap is wider or no feasible point was found.
+        NUMERICAL: In `pop`, a feasible point meets the relaxation's value, but no proof was found.
+        LOCAL: A local method converged.
+        INFEASIBLE: It is proved that there is no solution.
+        UNKNOWN: There is no answer, and the result's `reason` says why.
+    """
+
     OPTIMAL = "optimal"
     BOUNDED = "bounded"
     NUMERICAL = "numerical"
@@ -49,7 +60,20 @@ def _unreported(default: Any = None) -> Any:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    """Its attributes are the keys of `solve --json`. Cost, emission and objective are the true functions."""
+    """What `solve` returns. Its attributes are the keys of `solve --json`, and these are the main ones.
+
+    Attributes:
+        status: What is proved.
+        reason: What kept the status from optimal.
+        dispatch: The units' outputs, in the order of the case. None if no feasible point was found.
+        cost: The true cost of the dispatch, never an approximation's. So too `emission`, `loss` and `objective`.
+        lower_bound: No feasible dispatch has a lower objective. None unless the checker accepted it.
+        upper_bound: Some feasible dispatch has at most this objective. None unless the checker accepted it.
+        gap: (objective - lower_bound) / |objective|.
+        marginal_price: The objective's rate of change with the demand. It is not part of the proof.
+        certificate: The proof, to `save` or to `verify`.
+        interrupted: Whether Ctrl-C cut the search short.
+    """
 
     status: Status
     method: str
@@ -120,6 +144,7 @@ class Result:
         return result
 
     def to_json(self) -> dict[str, Any]:
+        """What `solve --json` prints, as a dictionary."""
         report = {}
         for key in fields(self):
             value, always_for = getattr(self, key.name), key.metadata.get("always_for")

@@ -32,7 +32,9 @@ class Optimum(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Audit:
-    """`cost` and `emission` are the true functions at the claimed dispatch.
+    """What `audit` found out about one claim.
+
+    `cost` and `emission` are the true functions at the claimed dispatch.
 
     `lower_bound` is the proved bound that the claim was held against, `bound_on` says on what, and `certificate`
     proves it. Unless `conclusive`, a solve fell short, and the claim may have faults that were not found.
@@ -54,6 +56,7 @@ class Audit:
 
     @property
     def findings(self) -> list[str]:
+        """Those of "infeasible", "miscalculated", "impossible" and "suboptimal" that are proved of the claim."""
         return [str(finding) for finding in Finding if any(detail.finding is finding for detail in self.details)]
 
     @property
@@ -62,6 +65,7 @@ class Audit:
         return any(detail.finding is not Finding.SUBOPTIMAL for detail in self.details)
 
     def to_json(self) -> dict[str, Any]:
+        """The findings, their details and the bound, as a dictionary."""
         keys = ("name", "findings", "lower_bound", "bound_on", "cost", "emission", "conclusive", "notes")
         named = {} if self.emissions is None else {"emissions": self.emissions}
         optional = {key: getattr(self, key) for key in ("objective", "tolerance_worth")}

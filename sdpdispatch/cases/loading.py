@@ -122,10 +122,28 @@ def load(
     heat_demand: Number | None = None,
     commit: bool | None = None,
 ) -> Case:
-    """The case that `source` names. The keywords are the flags of the same names, and replace a case file's entries.
+    """Read a case. The keywords are the flags of the same names, and replace a case file's entries.
 
-    NAMExK is K copies of a built-in. `periods`, `storage`, `areas` and `ties` are files, or tables as for `make_case`.
     What was left out of a table, or converted, is in the case's `notes`.
+
+    Args:
+        source: A built-in's name, or NAMExK for K copies of it. Or the path of a units table, a workbook, a TOML case
+            file, a MATPOWER file or a PGLib-UC file.
+        demand: The demand. A units table needs it, or `periods`, or `areas`.
+        losses: A table of Kron's loss coefficients.
+        loss_base: The base in MVA of a loss table in per unit.
+        columns: What the columns of the units table are, in order.
+        network: "ac", the default, or "dc": the model of a MATPOWER file.
+        units: A table of curves for a MATPOWER file's generators, by bus.
+        periods: The periods of a day: a file, or a table as for `make_case`.
+        storage: The stores, likewise.
+        areas: The areas, likewise.
+        ties: The ties between the areas, likewise.
+        heat_demand: The demand for heat.
+        commit: Whether units may be off.
+
+    Raises:
+        InputError: A file cannot be read, or is ambiguous. The message names the place and the cause.
     """
     name, count = copied(source)
     path = _locate(name)

@@ -31,7 +31,9 @@ _LINEARISATIONS = 6
 
 
 class Evaluator:
-    """Each method takes an array of the shape (..., variables), and gives a result for each vector in it.
+    """A case's objective and constraints, as functions for an optimiser to call.
+
+    Each method takes an array of the shape (..., variables), and gives a result for each vector in it.
 
     `names` says what the variables are. Make one with `sdpdispatch.evaluator`.
     """
@@ -88,10 +90,11 @@ class Evaluator:
         return np.concatenate(values).reshape(vectors.shape[:-1])[()]
 
     def cost(self, x: ArrayLike) -> Floats:
+        """The total cost, over the whole horizon for a day."""
         return self._total(COST, x)
 
     def emission(self, x: ArrayLike, pollutant: str | None = None) -> Floats:
-        """Of the goal's pollutant, unless another is named."""
+        """The total emission of the goal's pollutant, unless another is named."""
         if pollutant is None:
             self.problem.require_one_emission()
             return self._total(EMISSION, x)
@@ -103,6 +106,7 @@ class Evaluator:
         return self._total(_OBJECTIVE, x)
 
     def loss(self, x: ArrayLike) -> Floats:
+        """The total transmission loss."""
         return self._total(LOSS, x)
 
     def _violation(self, lines: Floats) -> Floats:

@@ -48,7 +48,14 @@ def _outputs(point: Result) -> list[float]:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Front:
-    """Its `points` go by rising emission. Every dispatch is matched by one to within `front_gap` of each range."""
+    """What `front` returns: the trade-off between cost and emission.
+
+    Attributes:
+        points: The results, by rising emission.
+        front_gap: Every dispatch is matched by a point to within this share of each range. None without a proof.
+        certificate: The proof of the whole front.
+        interrupted: Whether Ctrl-C cut the search short.
+    """
 
     problem: Problem
     scheme: str
@@ -87,10 +94,12 @@ class Front:
 
     @property
     def hypervolume(self) -> float | None:
+        """The area that the points dominate, with each objective scaled by its range. Larger is better."""
         return metrics.hypervolume(self._vectors, self._vectors) if self.points else None
 
     @property
     def spacing(self) -> float | None:
+        """How unevenly the points are spread. It is 0 if they are even."""
         return metrics.spacing(self._vectors, self._vectors)
 
     @property
@@ -183,9 +192,11 @@ class Front:
         return front_figure(picture, rival)
 
     def plot(self, path: StrPath, rival: Rivals = None) -> None:
+        """Save the points, the proved band and the compromise as .png, .pdf or .svg, with any `rival` fronts."""
         save_figure(self.figure(rival), path)
 
     def to_json(self) -> dict[str, Any]:
+        """What `front --json` prints, as a dictionary."""
         points = [
             point.to_json() | {"goal": point.problem.goal.summary(), "abatement_cost": price}
             for point, price in zip(self.points, self.abatement_costs, strict=True)

@@ -197,9 +197,25 @@ def front(
     progress: Callable[[Progress], None] | None = None,
     **settings: Any,
 ) -> Front:
-    """Trace the trade-off between cost and emission. The arguments are the flags of `sdpdispatch front`.
+    """Trace the trade-off between cost and emission, and prove the whole curve.
 
-    `settings` are those of `solve`, such as `method` and `gap`, and hold for every point.
+    The keywords are the flags of `sdpdispatch front`.
+
+    Args:
+        case: One period or a day, with both cost and emission data.
+        points: How many points to look for, with the two ends.
+        scheme: "epsilon" caps the emission. "weighted" and "ellipsoidal" weigh it against the cost.
+        raw: Weigh the objectives unscaled, as the papers do.
+        k1: The emission axis of the ellipse; 1 by default.
+        even: Space the caps evenly, and not where the gap is largest.
+        caps: Solve for these emission caps.
+        max_emission: Trace only the part up to this emission. A mapping also caps other pollutants.
+        pollutant: Which of several pollutants is traded against the cost.
+        jobs: Solve in so many processes.
+        scheduler: Solve on the Dask scheduler at this address.
+        journal: Append each result to this file, and resume from what is in it.
+        progress: As in `solve`.
+        **settings: Those of `solve`, such as `method` and `gap`. They hold for every point.
     """
     if not isinstance(case, Case):
         raise InputError(f"front takes a Case, not {type(case).__name__}; make one with sdpdispatch.load")

@@ -14,7 +14,10 @@ from sdpdispatch.model.unit import Unit
 
 @dataclass(frozen=True, slots=True)
 class Area:
-    """Its `losses` are a formula in the outputs of its own units, in their order in the case."""
+    """A part of the system that meets its own demand, with its own units and what the ties bring.
+
+    Its `losses` are a formula in the outputs of its own units, in their order in the case.
+    """
 
     name: str
     demand: Decimal
@@ -30,7 +33,10 @@ class Area:
 
 @dataclass(frozen=True, slots=True)
 class Tie:
-    """It loses nothing. Its `limit`, if it has one, and its `price` for each MW hold in both directions."""
+    """A line between two areas, whose flow is positive from the first to the second.
+
+    It loses nothing. Its `limit`, if it has one, and its `price` for each MW hold in both directions.
+    """
 
     from_area: str
     to_area: str

@@ -18,7 +18,9 @@ def _require_not_negative(part: object, *names: str) -> None:
 
 @dataclass(frozen=True, slots=True)
 class Period:
-    """`max_outputs` gives some units' highest outputs in this period, by their names: wind, sun or derating.
+    """One step of a day: its demand, its length in `hours`, and the spinning reserve that it needs.
+
+    `max_outputs` gives some units' highest outputs in this period, by their names: wind, sun or derating.
 
     `min_outputs` gives lowest ones in the same way. With commitment, both hold for a unit that runs.
     """
@@ -52,7 +54,9 @@ class Period:
 
 @dataclass(frozen=True, slots=True)
 class Store:
-    """Its level rises by charge * charge_efficiency * hours, and falls by discharge / discharge_efficiency * hours.
+    """A battery or another store of energy.
+
+    Its level rises by charge * charge_efficiency * hours, and falls by discharge / discharge_efficiency * hours.
 
     It ends with at least `energy_end`, or else `energy_start`. On a network it is at `bus`, or else the reference bus.
     """

@@ -15,7 +15,9 @@ HEAT_COSTS = ("cost_heat_lin", "cost_heat_quad", "cost_power_heat")
 
 @dataclass(frozen=True, slots=True)
 class Heat:
-    """A heat H adds cost_heat_lin H + cost_heat_quad H^2 + cost_power_heat P H to the cost of the output P.
+    """The heat side of a boiler, or of a unit that gives both heat and power.
+
+    A heat H adds cost_heat_lin H + cost_heat_quad H^2 + cost_power_heat P H to the cost of the output P.
 
     (P, H) lies in the polygon whose vertices are `region`, which need not be convex. Two vertices make a line, as for a
     back-pressure unit. `heat_max` may be left to the region.

@@ -65,8 +65,10 @@ class Pollutant:
 class Curve:
     """Cost and emission over one range of output: one row of a units table.
 
+    ```
     cost     = cost_const + cost_lin P + cost_quad P^2 + cost_cubic P^3 + |valve_amp sin(valve_freq (p_min - P))|
     emission = emis_const + emis_lin P + emis_quad P^2 + emis_cubic P^3 + emis_exp_amp exp(emis_exp_rate P) <= emis_max
+    ```
 
     Several emissions stand in `pollutants`, in place of the emis_ terms. `cost_rise` adds a straight line to the cost,
     from 0 at p_min to that much at p_max; its slope need not be a decimal.
@@ -137,7 +139,11 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Unit:
-    """A generator. It has a curve for each fuel range, and may use any curve that covers its output."""
+    """A generator. It has a curve for each fuel range, and may use any curve that covers its output.
+
+    Its output may not lie strictly inside any of the prohibited `zones`. The ramps limit its step from the previous
+    output `p_prev`, and from one period to the next.
+    """
 
     name: str
     curves: tuple[Curve, ...]

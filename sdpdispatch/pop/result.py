@@ -26,7 +26,18 @@ SHOWN = 20  # minimisers and variables in the text
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
-    """Its attributes are the keys of `pop --json`. Only `lower_bound` and `upper_bound` are proved."""
+    """What `minimize` and `maximize` return. Its attributes are the keys of `pop --json`, and these are the main ones.
+
+    Attributes:
+        status: What is proved.
+        reason: Why the search ended.
+        objective: The objective at the best point.
+        lower_bound: A proved bound on the optimum, or None. So is `upper_bound`. No other figure is proved.
+        variables: The names of the coordinates.
+        minimizers: A list of coordinates for each minimiser that was found.
+        orders: A record of each relaxation that was solved.
+        certificate: The proof, to `save` or to `verify`.
+    """
 
     status: Status
     objective: float | None = None
@@ -54,6 +65,7 @@ class Result:
     _symbols: Sequence[Any] = field(default=(), metadata={"json": False})
 
     def to_json(self) -> dict[str, Any]:
+        """What `pop --json` prints, as a dictionary."""
         report = {key.name: getattr(self, key.name) for key in fields(self) if key.metadata.get("json", True)}
         orders = [record._asdict() for record in self.orders]
         return report | {"status": str(self.status), "extent": str(self.extent), "orders": orders}

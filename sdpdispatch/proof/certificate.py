@@ -33,6 +33,7 @@ class Certificate:
 
     @classmethod
     def load(cls, path: StrPath) -> "Certificate":
+        """Read a saved certificate, without checking its proof."""
         content = read_bytes(path, MAX_BYTES)
         try:
             # Decimal keeps a number that was written without quotes as it was typed.

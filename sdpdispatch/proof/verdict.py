@@ -18,7 +18,11 @@ class Evidence(NamedTuple):
 
 @dataclass(frozen=True)
 class Verdict:
-    """If `valid`, the optimum lies between the bounds that are given, or the problem is `infeasible`."""
+    """What `verify` returns. It is true if it is `valid`, and `reason` says what was shown or what failed.
+
+    If `valid`, the optimum lies between the bounds that are given, or the problem is `infeasible`.
+    With `over_limit` the check was given up, so the claim is neither proved nor refuted.
+    """
 
     valid: bool
     reason: str
@@ -33,5 +37,6 @@ class Verdict:
         return self.valid
 
     def to_json(self) -> dict[str, Any]:
+        """What `verify --json` prints, as a dictionary."""
         keys = ("valid", "lower_bound", "upper_bound", "reason", "infeasible", "problem", "goal", "over_limit")
         return {key: getattr(self, key) for key in keys}

@@ -36,9 +36,17 @@ _FOR_EACH_PERIOD = (
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Schedule(Result):
-    """Its attributes are the keys of `schedule --json`. Cost, emission and loss are totals over the horizon.
+    """What `schedule` returns: a `Result` whose cost, emission and loss are totals over the horizon.
 
-    `dispatch`, `commitment`, `storage`, `storage_levels`, `fuels` and a network's keys hold a list for each period.
+    Its attributes are the keys of `schedule --json`. `fuels` and a network's keys hold a list for each period.
+
+    Attributes:
+        dispatch: For each period, the units' outputs.
+        commitment: For each period, 1 for each unit that runs.
+        storage: For each period, the stores' outputs. Discharge is positive.
+        storage_levels: For each period, the stores' levels at its end.
+        prices: For each period, the price of more demand for one hour. They are not part of the proof.
+        start_cost: With commitment, the part of `cost` that starts make.
     """
 
     dispatch: ByPeriod | None = None  # type: ignore[assignment]
@@ -64,6 +72,7 @@ class Schedule(Result):
         return self.flat.modes
 
     def to_json(self) -> dict[str, Any]:
+        """What `schedule --json` prints, as a dictionary."""
         report = super().to_json()
         for key, value in report.items():
             if isinstance(value, list):

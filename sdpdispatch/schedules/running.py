@@ -55,7 +55,11 @@ def schedule(
     solver: str | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Schedule:
-    """Schedule the periods of `case`. The arguments are those of `solve`, and caps are on the whole horizon."""
+    """Find the best schedule over the periods of `case`, and prove how good it is.
+
+    The keywords are those of `solve`, and caps are on the whole horizon. With `commit`, it also chooses which units run
+    in each period.
+    """
     if not isinstance(case, Case):
         raise InputError(f"schedule takes a Case, not {type(case).__name__}; make one with sdpdispatch.load")
     settings = Settings(

@@ -36,6 +36,8 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class Task(NamedTuple):
+    """One solve of a `Sweep`: a problem and its settings. Make one with `Task.of`."""
+
     problem: Problem
     settings: Settings
 

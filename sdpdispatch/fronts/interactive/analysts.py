@@ -23,6 +23,8 @@ from sdpdispatch.sweeps import Sweep, Task
 
 
 class Alternative(NamedTuple):
+    """One efficient solution: the `values` of the objectives, and the `solution` that the analyst's solver gave."""
+
     values: tuple[float, ...]  # of the objectives
     solution: Any  # what the analyst's solver returned
 

@@ -105,6 +105,7 @@ class Round:
 
     @property
     def compromise(self) -> int:
+        """The index of the alternative with the largest fuzzy membership."""
         return int(memberships(self.values).argmax())
 
     def check(self, decision: Decision) -> None:
@@ -135,5 +136,7 @@ DecisionMaker = Callable[[Round], Decision]
 
 @dataclass(frozen=True)
 class Outcome:
+    """How a dialogue ended: the `chosen` alternative, which is None after Stop, and all of its `rounds`."""
+
     chosen: Alternative | None  # None after Stop
     rounds: tuple[Round, ...]

@@ -12,6 +12,8 @@ from sdpdispatch.proof.sos.lifting import lift
 
 
 class EpigraphProblem(NamedTuple):
+    """A dispatch as a polynomial problem in sympy, whose `objective`, `subject_to` and `variables` suit `pop`."""
+
     objective: Any
     subject_to: list[Any]
     variables: list[Any]  # t1, t2, ...: the outputs scaled to [-1, 1]; then r1, r2, ...: the lifting variables
