@@ -1,7 +1,7 @@
 """The relaxed I-SHOT paper: RIAT and IAT on the IEEE 30-bus units, beside the certified front.
 
-The paper's text is at hand without its tables, and does not give the decision maker's answers. So what is checked is
-each comparison that its section 6 states in words, with a decision maker who behaves as that section describes.
+The paper's prose does not give the decision maker's answers, so a scripted one behaves as section 6 describes. What is
+checked is each comparison that this section states in words, and not the figures in the paper's tables.
 """
 
 from collections.abc import Callable, Iterator
@@ -47,7 +47,7 @@ _SOLUTIONS = 20
 _CAP = 0.5  # the first emission cap, as a share of the payoff table's range
 _FACTOR = 10.0  # of the narrowing, in (4)
 _FRONT_POINTS = 41
-_HOLDS = "The paper's table is not at hand, so its statements are tested: 1 means that one holds."
+_HOLDS = "The paper's statements are tested, not the figures in its table: 1 means that a statement holds."
 
 Sets = dict[str, list[Round]]
 
