@@ -10,6 +10,8 @@ from flint import fmpq
 from sdpdispatch.exact import work
 from sdpdispatch.exact.arithmetic import read_number, read_rational, require, require_known_keys, write_rational
 from sdpdispatch.formulation.dispatch import state
+from sdpdispatch.formulation.networks.ac import circuit_of_case
+from sdpdispatch.formulation.networks.cuts import VoltageRanges
 from sdpdispatch.formulation.networks.dc import require_other_limits
 from sdpdispatch.formulation.networks.monitored import monitoring
 from sdpdispatch.formulation.program import Role
@@ -29,27 +31,30 @@ def _tree_bound(problem: Problem, proof: Any) -> fmpq | None:
     return steps.proved_bound(state(problem), proof)
 
 
-def _identity_bound(problem: Problem, region: regions.Region, proof: Any) -> fmpq | None:
+def _identity_bound(problem: Problem, part: regions.Part, proof: Any) -> fmpq | None:
     from sdpdispatch.proof.sos import arches, identity, lifting
 
     is_ac = problem.case.power_flow == "ac"
-    of_ac = ("raised", "squared", "arches") if is_ac else ()
+    of_ac = ("raised", "squared", "arches", "cuts") if is_ac else ()
     require_known_keys(proof, ("approximants", "identity", *of_ac), "the proof")
-    program = regions.within(state(problem, proof.get("raised", ())), region)
+    program = regions.within(state(problem, proof.get("raised", ())), part.region)
     if program.has_empty_variable:
         return None
     if "arches" in proof:
         require(proof["arches"] is True, "arches must be true, or left out")
         program = arches.under_arches(program)
     lifted = lifting.lift(program, proof["approximants"], scaled=not is_ac, squared=proof.get("squared", ()))
+    lifted.inequalities += part.inequalities(proof.get("cuts", ()))
     return identity.proved_bound(lifted.system(), proof["identity"])
 
 
 def _sos_bound(problem: Problem, proof: Any) -> fmpq | None:
+    is_ac = problem.case.power_flow == "ac"
+    whole = regions.Part({}, VoltageRanges(circuit_of_case(problem.case)) if is_ac else None)
     if "steps" not in proof:
-        return _identity_bound(problem, {}, proof)
+        return _identity_bound(problem, whole, proof)
     require_known_keys(proof, ("steps",), "the proof")
-    return regions.proved_bound(state(problem), proof["steps"], partial(_identity_bound, problem))
+    return regions.proved_bound(state(problem), whole, proof["steps"], partial(_identity_bound, problem))
 
 
 KINDS: dict[str, Callable[[Problem, Any], fmpq | None]] = {"sos": _sos_bound, "tree": _tree_bound}

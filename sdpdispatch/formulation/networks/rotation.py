@@ -36,6 +36,11 @@ def turned_imaginary(pair: Pair, degrees: fmpq) -> Polynomial:
     return Polynomial.combination((cosine, imaginary), (-sine, real))
 
 
+def cosine_below(degrees: fmpq) -> fmpq:
+    """From zero to the cosine, of at most a right angle."""
+    return max(_sine_and_cosine(degrees.p, degrees.q)[1], fmpq(0))
+
+
 def turn_error(modulus: fmpq) -> fmpq:
     """How far either part of a turned number of at most that modulus can be from the truth."""
     return 2 * _ERROR * modulus

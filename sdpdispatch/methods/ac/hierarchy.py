@@ -1,7 +1,7 @@
 """The moment method on an AC network: a local minimum, and ever stronger relaxations until one proves it global."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -90,19 +90,24 @@ class AcHierarchy:
         objective = self.incumbent.objective
         return objective - bound <= CLOSED * self.settings.gap * abs(objective)
 
-    def search(self) -> str:
-        """Go on until the gap is closed. Returns what to say if the checker finds that it is not."""
+    def search(self, closes_otherwise: Callable[[BusOrders], bool]) -> str:
+        """Go on until the gap is closed. Returns what to say if the checker finds that it is not.
+
+        `closes_otherwise` hears of each round after the first, and may try another way before it.
+        """
         try:
             with Run() as searching, enforced_deadline():
                 searching.reserve(self.plain_check_seconds)
                 if self.incumbent is None:  # a region starts with that of the whole
-                    self._descend(self.system.flat_start(self.settings.start))
+                    self.descend(self.system.flat_start(self.settings.start))
                 orders = self._first_orders
                 while True:
                     latest = self._round(orders)
                     if self.is_closed:
                         return ACCURACY
                     orders = self._next_orders(latest)
+                    if closes_otherwise(orders):
+                        return ACCURACY
         except (_Finished, Stopped) as stop:
             return str(stop)
 
@@ -113,7 +118,7 @@ class AcHierarchy:
         with self.run.stage(name):
             yield
 
-    def _descend(self, start: Floats) -> None:
+    def descend(self, start: Floats) -> None:
         with self.stage("solve", "looking for a dispatch"):
             Run.current().checkpoint()
             descent = Descender(self.system, "ipm").descend(start)
@@ -204,7 +209,7 @@ class AcHierarchy:
         if answer.moments is not None:
             self._recovered = recover(self.system, latest)
             if self._is_worth_descending(network.orders):
-                self._descend(self._recovered.start)
+                self.descend(self._recovered.start)
         return latest
 
     def _is_worth_descending(self, orders: BusOrders) -> bool:

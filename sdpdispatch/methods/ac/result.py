@@ -57,8 +57,8 @@ def _certified(tree: Node) -> Result:
                 return check(write())
         return None
 
-    if tree.is_split and (result := in_time(lambda: {"steps": list(tree.steps())})):
-        return replace(result, nodes=2 * len(list(tree.leaves())) - 1, relaxation_value=None)
+    if tree.is_by_cases and (result := in_time(lambda: {"steps": list(tree.steps())})):
+        return replace(result, nodes=tree.size, relaxation_value=None)
     shared = {"approximants": hierarchy.approximants}
     best = hierarchy.best
     first_order = hierarchy.first_order

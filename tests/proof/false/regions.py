@@ -34,7 +34,7 @@ FALSE = {
     "no leaf at all": (claim("Infinity", RISING, 5), "do not cover"),
     "a leaf too many": (claim("0", RISING, 0, LEAF, LEAF), "follow the last leaf"),
     "a variable counted from the end": (claim("0", RISING, 0, ["split", -1, "5"], LEAF, LEAF), "a step's variable"),
-    "an unknown step": (claim("0", RISING, 0, ["narrow", LEAF[1]]), "a split or a leaf"),
+    "an unknown step": (claim("0", RISING, 0, ["narrow", LEAF[1]]), "a tightening or a leaf"),
     "a split voltage": (on_a_network("0", 2, "0"), "only a chosen variable"),
     "a split beyond what the bus can draw": (on_a_network("0.001", 0, "9"), TOO_HIGH),
 }

@@ -114,6 +114,8 @@ def _equality_multipliers(layout: Layout, answer: Answer, cost_exponent: int) ->
 
 def _norm_multipliers(layout: Layout, answer: Answer, cost_exponent: int) -> Iterator[Any]:
     for (index, norm), vector in zip(layout.norms.items(), answer.vectors, strict=True):
+        if not vector.any():
+            continue
         (radius, *others), exponent = _whole(vector)
         radius = max(radius, math.isqrt(sum(entry**2 for entry in others)) + 1)  # rounding must not leave the cone
         weight = fmpq(2) ** (exponent + cost_exponent - norm[0].exponent)

@@ -1,0 +1,1 @@
+"""Bound tightening and branching on the voltages, for networks on which raising buses is too slow."""

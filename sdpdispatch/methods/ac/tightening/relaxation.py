@@ -1,0 +1,298 @@
+"""The relaxation of the first order with the cuts of some ranges, and the two questions that are put to it.
+
+Each cut is linear in the moments. So the relaxation is assembled once, and the cuts are further rows of its program.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import fmpq
+from scipy import sparse
+
+from sdpdispatch.exact.arithmetic import rational
+from sdpdispatch.exact.polynomial import Polynomial
+from sdpdispatch.formulation.networks.circuit import Circuit
+from sdpdispatch.formulation.networks.cuts import (
+    ANGLE,
+    CHOICES,
+    CURRENT,
+    HALF_TURN,
+    MAGNITUDE,
+    PRODUCT,
+    RATIO,
+    Cut,
+    Quantity,
+    VoltageRanges,
+)
+from sdpdispatch.methods.ac.relaxation import NetworkRelaxation
+from sdpdispatch.methods.ac.rounds import SolvedRound
+from sdpdispatch.numeric.arrays import Floats, to_float, to_rational
+from sdpdispatch.proof.sos.regions import tightened
+from sdpdispatch.solvers.run import Run
+from sdpdispatch.solvers.sos import Outcome, Solution, clarabel_entries, times_one
+from sdpdispatch.solvers.sos.sdp import conic
+from sdpdispatch.solvers.sos.sdp.program import Answer, ConicProgram, scored
+
+TOLERANCE = 1e-8
+ITERATIONS = 60
+CLARABEL_OPTIONS = {"static_regularization_constant": 1e-9}
+# A new limit stays behind the relaxation's by this share of the old range, which pays for the dual's residual.
+MARGIN = 1e-3
+LEAST_MARGIN = 1e-6
+NEGLIGIBLE = 1e-3  # of what a proof can spare: a constraint with a smaller multiplier is left out of it
+DIGITS = 10  # after the point, of a new limit
+# The effort of one iteration, in rough seconds.
+EFFORT_PER_ROW = 2e-6
+EFFORT_PER_ENTRY = 1e-7
+
+
+class Row(NamedTuple):
+    """The mean of a polynomial is 2 ** `exponent` times these values times the moments of these columns."""
+
+    columns: np.ndarray
+    values: Floats
+    exponent: int
+
+
+@dataclass(frozen=True)
+class Bound:
+    """On the objective, within some ranges, and beyond a new limit if there is one."""
+
+    solved: SolvedRound  # without the cuts' part of the dual
+    multipliers: Mapping[Cut | None, fmpq]  # None stands for the new limit, which comes last
+
+    @property
+    def expected(self) -> float:
+        return self.solved.expected_bound
+
+    def proof(self) -> dict[str, Any]:
+        """For `proof.dispatch`, but for the approximants."""
+        proof = self.solved.proof()
+        first = len(self.solved.network.relaxation.system.inequalities)
+        weights = enumerate(self.multipliers.values(), first)
+        squares = [times_one(number) | {"weight": str(weight)} for number, weight in weights]
+        identity = {**proof["identity"], "squares": [*proof["identity"]["squares"], *squares]}
+        return proof | {"cuts": [list(cut) for cut in self.multipliers if cut], "identity": identity}
+
+
+class Limit(NamedTuple):
+    """A new end of a quantity's range, with the bound on the objective beyond it."""
+
+    quantity: Quantity
+    end: int
+    value: fmpq
+    beyond: Bound
+
+
+def distinct_branches(circuit: Circuit) -> list[int]:
+    """One of each set of parallel branches, which share their angle and their ratio."""
+    return sorted({frozenset(link.buses): number for number, link in enumerate(circuit.links)}.values())
+
+
+def short(value: float) -> fmpq:
+    return rational(Decimal(f"{value:.{DIGITS}f}"))
+
+
+class Moments:
+    """What all ranges of one relaxation share. `effort` adds up the rough seconds of their solves."""
+
+    def __init__(self, network: NetworkRelaxation) -> None:
+        self.network = network
+        self.relaxation = network.relaxation
+        self.circuit = network.orders.circuit
+        self.branches = distinct_branches(self.circuit)
+        self.effort = 0.0
+        self.squares = self._means(self.circuit.squares)
+        self.real_parts = self._means(link.product[0] for link in self.circuit.links)
+        self.imaginary_parts = self._means(link.product[1] for link in self.circuit.links)
+        self.one = np.eye(1, len(self.relaxation.program.cost))[0]
+
+    def row(self, polynomial: Polynomial) -> Row:
+        scaled = self.relaxation.layout.scaled(polynomial)
+        columns = np.array([self.relaxation.unknowns.places[element] for element in scaled.series], dtype=int)
+        return Row(columns, np.array(list(scaled.series.values())), scaled.exponent)
+
+    def matrix(self, rows: list[Row]) -> sparse.csr_array:
+        ends = np.cumsum([0, *(len(row.columns) for row in rows)])
+        entries = (np.concatenate([row.values for row in rows]), np.concatenate([row.columns for row in rows]), ends)
+        return sparse.csr_array(entries, shape=(len(rows), len(self.relaxation.program.cost)))
+
+    def _means(self, polynomials: Iterable[Polynomial]) -> Floats:
+        rows = list(map(self.row, polynomials))
+        return np.ldexp(self.matrix(rows).toarray(), [[row.exponent] for row in rows])
+
+    def fraction(self, quantity: Quantity, middle: float) -> tuple[Floats, Floats]:
+        """Rows whose quotient is the quantity's square, or for an angle the tangent of its excess over `middle`."""
+        kind, number = quantity
+        if kind == MAGNITUDE:
+            return self.squares[number], self.one
+        if kind == RATIO:
+            start, end = self.circuit.links[number].buses
+            return self.squares[start], self.squares[end]
+        turned = (self.real_parts[number] + 1j * self.imaginary_parts[number]) * np.exp(-1j * math.radians(middle))
+        return turned.imag, turned.real
+
+    def solve(self, program: ConicProgram) -> Answer:
+        Run.current().checkpoint()
+        answer = conic.solve(replace(program, clarabel_options=CLARABEL_OPTIONS), "clarabel", TOLERANCE, ITERATIONS)
+        rows = program.triangles.shape[0] + program.cones.shape[0]
+        self.effort += (answer.iterations + 1) * (
+            EFFORT_PER_ROW * rows + EFFORT_PER_ENTRY * clarabel_entries(program.widths)
+        )
+        return answer
+
+
+def _from_quotient(quantity: Quantity, middle: float, quotient: float) -> float:
+    return middle + math.degrees(math.atan(quotient)) if quantity.kind == ANGLE else math.sqrt(max(quotient, 0.0))
+
+
+def _with_rows(program: ConicProgram, rows: sparse.csr_array) -> ConicProgram:
+    """Each must be at least zero."""
+    triangles = sparse.vstack([program.triangles, rows], format="csr")
+    return replace(program, triangles=triangles, widths=[*program.widths, *[1] * rows.shape[0]])
+
+
+def _homogenised(program: ConicProgram, top: Floats, bottom: Floats) -> ConicProgram:
+    """Minimise top . y / bottom . y. The first moment becomes free, and the bottom is 1 (Charnes and Cooper)."""
+
+    def shifted(matrix: sparse.csr_array) -> sparse.csr_array:
+        return sparse.hstack([sparse.csr_array((matrix.shape[0], 1)), matrix], format="csr")
+
+    equations = sparse.vstack([shifted(program.equations), sparse.csr_array([np.append(-1.0, bottom)])], format="csr")
+    cost = np.append(0.0, top)
+    return replace(
+        program, cost=cost, equations=equations, triangles=shifted(program.triangles), cones=shifted(program.cones)
+    )
+
+
+@dataclass(frozen=True)
+class CutRelaxation:
+    moments: Moments
+    ranges: VoltageRanges
+    rows: Mapping[Cut, Row]
+
+    @classmethod
+    def of(cls, network: NetworkRelaxation) -> "CutRelaxation":
+        """With the ranges that the network states."""
+        moments = Moments(network)
+        circuit = moments.circuit
+        ratios = (Cut(RATIO, branch, end) for branch in moments.branches for end in (0, 1))
+        relaxation = cls(moments, VoltageRanges(circuit), {})._with_cuts(ratios)
+        quantities = [Quantity(MAGNITUDE, bus) for bus in range(len(circuit.buses))]
+        quantities += [Quantity(ANGLE, branch) for branch in moments.branches]
+        return relaxation._with_cuts(cut for quantity in quantities for cut in relaxation._cuts_on(quantity))
+
+    def has_half_turn(self, branch: int) -> bool:
+        """Whether its angles are narrow enough for cuts."""
+        low, high = self.ranges[Quantity(ANGLE, branch)]
+        return 0 <= high - low <= HALF_TURN
+
+    def _cuts_on(self, quantity: Quantity) -> Iterator[Cut]:
+        """Those that depend on its range."""
+        kind, number = quantity
+        links = self.moments.circuit.links
+        branches = [number]
+        if kind == MAGNITUDE:
+            branches = [branch for branch in self.moments.branches if number in links[branch].buses]
+            for branch, link in enumerate(links):
+                if number in link.buses and link.line.rating is not None:
+                    yield Cut(CURRENT, branch, link.buses.index(number))
+        if kind != ANGLE or self.has_half_turn(number):
+            yield from (Cut(kind, number, end) for end in (0, 1))
+        for branch in filter(self.has_half_turn, branches):
+            yield from (Cut(PRODUCT, branch, plane) for plane in range(CHOICES[PRODUCT]))
+
+    def _with_cuts(self, cuts: Iterable[Cut]) -> "CutRelaxation":
+        distinct = Run.current().interruptible(dict.fromkeys(cuts))
+        rows = {cut: self.moments.row(self.ranges.inequality(cut)) for cut in distinct}
+        return replace(self, rows={**self.rows, **rows})
+
+    def side(self, quantity: Quantity, value: fmpq, is_upper: bool) -> "CutRelaxation":
+        narrowed = replace(self, ranges=self.ranges.sides(quantity, value)[is_upper])
+        return narrowed._with_cuts(narrowed._cuts_on(quantity))
+
+    def _program(self, rows: Mapping[Any, Row]) -> ConicProgram:
+        return _with_rows(self.moments.relaxation.program, self.moments.matrix(list(rows.values())))
+
+    def _middle(self, quantity: Quantity) -> float:
+        low, high = self.ranges[quantity]
+        return to_float((low + high) / 2)
+
+    def value_at(self, quantity: Quantity, moments: Floats) -> float:
+        middle = self._middle(quantity)
+        top, bottom = self.moments.fraction(quantity, middle)
+        return _from_quotient(quantity, middle, (top @ moments) / max(bottom @ moments, TOLERANCE))
+
+    def bound(self) -> Bound:
+        return self._solved(self.rows)
+
+    def _solved(self, rows: Mapping[Any, Row]) -> Bound:
+        program = self._program(rows)
+        return self._bound(program, rows, self.moments.solve(program), TOLERANCE)
+
+    def _rows_beyond(self, quantity: Quantity, end: int, value: fmpq) -> dict[Cut | None, Row]:
+        _, beyond = tightened(self.ranges, quantity, end, value)
+        return {**self.rows, None: self.moments.row(beyond)}  # type: ignore[dict-item]
+
+    def probe(self, quantity: Quantity, end: int, value: fmpq) -> Limit:
+        """At a value that is given."""
+        return Limit(quantity, end, value, self._solved(self._rows_beyond(quantity, end, value)))
+
+    def tightest(self, quantity: Quantity, end: int, cutoff: float) -> Limit | None:
+        """At the quantity's extreme among the moments whose objective is at most the cutoff.
+
+        The dual says that (quantity - value) is a sum of squares plus m (cutoff - objective). Divided by m, that is
+        an identity which bounds the objective by the cutoff where the quantity is beyond the value.
+        """
+        moments = self.moments
+        relaxation = moments.relaxation
+        sign = -1 if end else 1
+        low, high = map(to_float, self.ranges[quantity])
+        middle = self._middle(quantity)
+        top, bottom = moments.fraction(quantity, middle)
+        margin = max(MARGIN * (math.radians(high - low) if quantity.kind == ANGLE else high - low), LEAST_MARGIN)
+        spare = (cutoff - relaxation.unscaled(0)) / relaxation.unit * moments.one - relaxation.program.cost
+        program = _with_rows(self._program(self.rows), sparse.csr_array([spare]))
+        answer = moments.solve(_homogenised(program, sign * top - margin * moments.one, bottom))
+        if answer.moments is None or answer.multipliers is None:
+            return None
+        quotient = sign * answer.multipliers[-1]
+        value = _from_quotient(quantity, middle, quotient)
+        price = answer.grams[-1].item()  # of the cutoff
+        if not (low + LEAST_MARGIN < value < high - LEAST_MARGIN and price > 0):
+            return None
+
+        rows = self._rows_beyond(quantity, end, short(value))
+        beyond = moments.matrix([rows[None]]).toarray()[0]
+        weight = sign * (quotient * bottom - top) @ beyond / (beyond @ beyond)  # the two rows are parallel
+        grams = [*answer.grams[:-1], np.array([[weight]])]
+        divided = replace(
+            answer,
+            moments=answer.moments[1:] / answer.moments[1],
+            multipliers=answer.multipliers[:-1] / price,
+            grams=[gram / price for gram in grams],
+            vectors=[vector / price for vector in answer.vectors],
+        )
+        return Limit(quantity, end, short(value), self._bound(self._program(rows), rows, divided, margin / price))
+
+    def _bound(self, program: ConicProgram, rows: Mapping[Any, Row], answer: Answer, spare: float) -> Bound:
+        """From a dual of the program with these rows, which can spare so much of its value."""
+        network = self.moments.network
+        multipliers = {}
+        if answer.grams:
+            is_ray = answer.outcome is Outcome.INFEASIBLE
+            least = NEGLIGIBLE * (0.0 if is_ray else spare)
+            grams = [gram * (gram.trace() > least) for gram in answer.grams]
+            vectors = [vector * (vector[0] > least) for vector in answer.vectors]
+            answer = scored(program, replace(answer, grams=grams, vectors=vectors))
+            exponent = 0 if is_ray else network.relaxation.layout.objective.exponent
+            blocks = len(network.relaxation.program.widths)
+            for (cut, row), gram in zip(rows.items(), answer.grams[blocks:], strict=False):
+                if gram.item() > 0:
+                    multipliers[cut] = to_rational(gram.item()) * fmpq(2) ** (exponent - row.exponent)
+            answer = replace(answer, grams=answer.grams[:blocks])
+        return Bound(SolvedRound(network, Solution(network.relaxation, answer)), multipliers)

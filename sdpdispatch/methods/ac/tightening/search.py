@@ -1,0 +1,234 @@
+"""Which ranges of the voltages to tighten, and where to split them when tightening stalls."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from flint import fmpq
+
+from sdpdispatch.exact.arithmetic import write_rational
+from sdpdispatch.formulation.networks.cuts import ANGLE, MAGNITUDE, RATIO, Quantity
+from sdpdispatch.methods.ac.hierarchy import CLOSED, AcHierarchy
+from sdpdispatch.methods.ac.recovery import recover
+from sdpdispatch.methods.ac.tightening.relaxation import Bound, CutRelaxation, Limit, short
+from sdpdispatch.numeric.arrays import Floats, to_float
+from sdpdispatch.solvers.run import Run
+
+CUTOFF = 0.98 * CLOSED  # of the gap that is asked for: how far the cutoff lies below the best objective
+RIGHT_ANGLE = fmpq(90)
+WORTH_A_STEP = 0.05  # of a range
+RANK_ONE = 1e-6  # a mismatch in per unit that is only the solver's inaccuracy
+# A branch that has been visited counts for this share of its mismatch, which grows by a factor with each other visit.
+JUST_VISITED = 0.02
+RECOVERY = 1.5
+STALLED_AFTER = 4  # visits in a row, none of which
+NARROWED = 0.2  # takes this share off a range
+LEAST_PART = 0.2  # of a range that is split
+# The search is given up once the gap has not halved for so many visits, or for so many rough seconds.
+PATIENCE = 40
+PATIENT_EFFORT = 20.0
+
+
+@dataclass
+class Cell:
+    """Ranges of the voltages. What it holds is a sound proof between any two statements, since time may run out."""
+
+    relaxation: CutRelaxation  # within the limits
+    latest: Bound
+    best: tuple[int, Bound]  # with the number of limits that it rests on
+    limits: list[Limit] = field(default_factory=list)
+    split: tuple[Quantity, fmpq, "Cell", "Cell"] | None = None
+    freshness: dict[int, float] = field(default_factory=dict)  # of the branches that have been visited
+    idle_visits: int = 0
+
+    @classmethod
+    def of(cls, relaxation: CutRelaxation) -> "Cell":
+        bound = relaxation.bound()
+        return cls(relaxation, bound, (0, bound))
+
+    @property
+    def children(self) -> tuple["Cell", ...]:
+        return () if self.split is None else self.split[2:]
+
+    @property
+    def _children_bound(self) -> float:
+        return min((child.bound for child in self.children), default=-math.inf)
+
+    @property
+    def bound(self) -> float:
+        """Of what lies within its limits. Beyond them the objective is above the cutoff."""
+        return max(self.best[1].expected, self._children_bound)
+
+    def cells(self) -> Iterator["Cell"]:
+        yield self
+        for child in self.children:
+            yield from child.cells()
+
+    def steps(self, shared: dict[str, Any]) -> Iterator[list[Any]]:
+        """For `proof.sos.regions`. Each identity's proof also gets what is `shared`."""
+        count, best = self.best
+        split = self.split if self._children_bound > best.expected else None
+        for quantity, end, value, beyond in self.limits if split else self.limits[:count]:
+            yield ["tighten", list(quantity), end, write_rational(value), shared | beyond.proof()]
+        if split is None:
+            yield ["leaf", shared | best.proof()]
+            return
+        yield ["split", list(split[0]), write_rational(split[1])]
+        for child in self.children:
+            yield from child.steps(shared)
+
+
+class Tightening:
+    """A second way to a bound in a hierarchy's region. It shares the hierarchy's incumbent, and may improve it."""
+
+    def __init__(self, hierarchy: AcHierarchy) -> None:
+        assert hierarchy.first_order is not None
+        self.hierarchy = hierarchy
+        with hierarchy.stage("solve", "solving the relaxation with cuts"):
+            self.root = Cell.of(CutRelaxation.of(hierarchy.first_order.network))
+        self._moments = self.root.relaxation.moments
+        self._visits = Counter[int]()
+
+    @property
+    def effort(self) -> float:
+        return self._moments.effort
+
+    @property
+    def bound(self) -> float:
+        """What the checker is expected to find."""
+        beyond = (limit.beyond.expected for cell in self.root.cells() for limit in cell.limits)
+        return min(self.root.bound, min(beyond, default=math.inf))
+
+    @property
+    def size(self) -> int:
+        """The nodes of its tree, in which a tightening is a split with a leaf on one side."""
+        return sum(2 * len(cell.limits) + 1 for cell in self.root.cells())
+
+    @property
+    def proof_seconds(self) -> float:
+        return (self.size + 1) / 2 * self._moments.relaxation.proof_seconds
+
+    def steps(self) -> Iterator[list[Any]]:
+        return self.root.steps({"approximants": self.hierarchy.approximants})
+
+    @property
+    def _objective(self) -> float:
+        assert self.hierarchy.incumbent is not None
+        return self.hierarchy.incumbent.objective
+
+    @property
+    def _cutoff(self) -> float:
+        return self._objective - CUTOFF * self.hierarchy.settings.gap * abs(self._objective)
+
+    def search(self, effort: float | None = None) -> None:
+        """Until the gap is closed, or the effort so far reaches that given. Without one, for as long as it pays."""
+        gap = math.inf
+        while not self.hierarchy.closes(self.bound):
+            if self._objective - self.bound <= gap / 2:
+                gap = self._objective - self.bound
+                last_visit = self._visits.total() + PATIENCE
+                last_effort = self.effort + PATIENT_EFFORT
+            if self.effort >= (effort or last_effort) or (effort is None and self._visits.total() >= last_visit):
+                return
+            Run.current().reserve(self.hierarchy.plain_check_seconds + self.proof_seconds)
+            cell = min((cell for cell in self.root.cells() if not cell.children), key=lambda cell: cell.bound)
+            self.hierarchy.run.report("tightening the voltages' ranges", self._objective, self.bound)
+            with self.hierarchy.run.stage("solve"):
+                has_gone_on = self._advance(cell)
+            if not has_gone_on and not self._descend(cell):
+                return
+
+    def _descend(self, cell: Cell) -> bool:
+        """Whether the cell's voltages lead to a better dispatch."""
+        before = self._objective
+        if cell.latest.solved.solution.answer.moments is not None:
+            self.hierarchy.descend(recover(self.hierarchy.system, cell.latest.solved).start)
+        return self._objective < before
+
+    def _mismatches(self, means: Floats) -> Floats:
+        """For each branch, the power that the moments send through it and no voltages explain."""
+        moments = self._moments
+        grid = self.hierarchy.system.grid
+        squares = moments.squares @ means
+        products = np.hypot(moments.real_parts @ means, moments.imaginary_parts @ means)
+        return (np.sqrt(abs(squares[grid.starts] * squares[grid.ends])) - products) / abs(grid.impedance)
+
+    def _advance(self, cell: Cell) -> bool:
+        """Work on the branch of the largest mismatch. False if there is nothing to gain."""
+        means = cell.latest.solved.solution.answer.moments
+        if means is None:
+            return False
+        mismatches = self._mismatches(means)
+        worst = max(self._moments.branches, key=mismatches.__getitem__)
+        if mismatches[worst] <= RANK_ONE:
+            return False
+        if cell.idle_visits >= STALLED_AFTER:
+            self._visits[worst] += 1
+            self._split(cell, worst, means)
+            return True
+        branch = max(self._moments.branches, key=lambda branch: mismatches[branch] * cell.freshness.get(branch, 1.0))
+        self._visit(cell, branch, means)
+        return True
+
+    def _visit(self, cell: Cell, branch: int, means: Floats) -> None:
+        """Tighten its angle and its ratio, and from its second visit on its buses' magnitudes too."""
+        known = len(cell.limits)
+        quantities = [Quantity(RATIO, branch)]
+        if self._confine(cell, branch):
+            quantities.insert(0, Quantity(ANGLE, branch))
+        if self._visits[branch]:
+            quantities += [Quantity(MAGNITUDE, bus) for bus in self._moments.circuit.links[branch].buses]
+        shares = [self._tighten(cell, quantity, end, means) for quantity in quantities for end in (0, 1)]
+        self._visits[branch] += 1
+        cell.idle_visits = 0 if max(shares) >= NARROWED else cell.idle_visits + 1
+        cell.freshness = {other: min(RECOVERY * share, 1.0) for other, share in cell.freshness.items()}
+        cell.freshness[branch] = JUST_VISITED
+        if len(cell.limits) > known:
+            cell.latest = cell.relaxation.bound()
+            if cell.latest.expected > cell.best[1].expected:
+                cell.best = (len(cell.limits), cell.latest)
+
+    def _confine(self, cell: Cell, branch: int) -> bool:
+        """Whether the branch's angles lie within a half turn, once those beyond a right angle are ruled out."""
+        quantity = Quantity(ANGLE, branch)
+        for end, sign in enumerate((-1, 1)):
+            if not cell.relaxation.has_half_turn(branch) and sign * cell.relaxation.ranges[quantity][end] > RIGHT_ANGLE:
+                self._keep(cell, cell.relaxation.probe(quantity, end, sign * RIGHT_ANGLE))
+        return cell.relaxation.has_half_turn(branch)
+
+    def _tighten(self, cell: Cell, quantity: Quantity, end: int, means: Floats) -> float:
+        """The share of the range that it takes off. It cannot pass the relaxation's own value."""
+        ends = list(map(to_float, cell.relaxation.ranges[quantity]))
+        worthwhile = WORTH_A_STEP * (ends[1] - ends[0])
+        if not abs(cell.relaxation.value_at(quantity, means) - ends[end]) > worthwhile:
+            return 0.0
+        limit = cell.relaxation.tightest(quantity, end, self._cutoff)
+        gain = 0.0 if limit is None else abs(to_float(limit.value) - ends[end])
+        return gain / (ends[1] - ends[0]) if limit and gain > worthwhile and self._keep(cell, limit) else 0.0
+
+    def _keep(self, cell: Cell, limit: Limit) -> bool:
+        """Only if nothing beyond it stands in the way of closing the gap."""
+        if not self.hierarchy.closes(limit.beyond.expected):
+            return False
+        narrowed = cell.relaxation.side(limit.quantity, limit.value, is_upper=not limit.end)
+        cell.limits.append(limit)
+        cell.relaxation = narrowed
+        return True
+
+    def _split(self, cell: Cell, branch: int, means: Floats) -> None:
+        """The angle or the ratio, whichever leaves the relaxation more room to mix voltages."""
+        self._descend(cell)
+        relaxation = cell.relaxation
+        options = []
+        for kind, scale in ((ANGLE, math.radians(1)), (RATIO, 1.0)):
+            quantity = Quantity(kind, branch)
+            low, high = map(to_float, relaxation.ranges[quantity])
+            value = relaxation.value_at(quantity, means)
+            place = min(max(value, low + LEAST_PART * (high - low)), high - LEAST_PART * (high - low))
+            options.append(((value - low) * (high - value) * scale**2, quantity, short(place)))
+        _, quantity, place = max(options)
+        lower, upper = (Cell.of(relaxation.side(quantity, place, is_upper)) for is_upper in (False, True))
+        cell.split = (quantity, place, lower, upper)
