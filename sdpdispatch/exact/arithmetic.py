@@ -4,9 +4,8 @@ import math
 import re
 import sys
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal, Inexact
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 from flint import arb, ctx, fmpq, fmpz
@@ -17,6 +16,7 @@ from sdpdispatch.model import decimals
 PRECISION = 128  # bits in a ball's midpoint; any value is sound, and this one is tight
 MAX_DIGITS = 4000  # of each part of a fraction
 
+_ONE = fmpz(1)
 _EXACT_FLOATS = 10**15  # every whole number below this is stored and printed exactly
 _UNROUNDED = Context(prec=decimals.MAX_DIGITS, traps=[Inexact])
 _FRACTION = re.compile(rf"(-?[0-9]{{1,{MAX_DIGITS}}})(?:/([0-9]{{1,{MAX_DIGITS}}}))?")
@@ -73,10 +73,12 @@ def read_rational(value: object, what: str) -> fmpq:
 
 def write_rational(value: fmpq) -> str:
     """For `read_rational`: a decimal where one will do."""
-    with suppress(Inexact):
+    try:  # `suppress` would double the time
         number = _UNROUNDED.divide(*_as_decimals(value))
         if abs(number.adjusted()) <= decimals.MAX_EXPONENT:
             return str(number)
+    except Inexact:
+        pass
     return f"{value.p}/{value.q}"
 
 
@@ -99,10 +101,11 @@ def lower_end(value: arb) -> fmpq:
     """A rational that is certainly at most `value`."""
     require(value.is_finite(), "a quantity cannot be bounded")
     mantissa, exponent = value.lower().man_exp()
-    require(exponent < 100_000, "a quantity is too large")
-    if exponent < -100_000:  # far too small to write out
+    shift = int(exponent)
+    require(shift < 100_000, "a quantity is too large")
+    if shift < -100_000:  # far too small to write out
         return fmpq(0) if mantissa > 0 else fmpq(-1, 2**1000)
-    return mantissa * fmpq(2) ** int(exponent)
+    return fmpq(mantissa, _ONE << -shift) if shift < 0 else fmpq(mantissa << shift)
 
 
 def upper_end(value: arb) -> fmpq:
@@ -110,7 +113,7 @@ def upper_end(value: arb) -> fmpq:
 
 
 def _as_decimals(value: fmpq) -> tuple[Decimal, Decimal]:
-    return Decimal(str(value.p)), Decimal(str(value.q))  # Decimal(int) takes time quadratic in the length
+    return Decimal(value.p.str()), Decimal(value.q.str())  # Decimal(int) takes time quadratic in the length
 
 
 def round_down(value: fmpq, digits: int = 17) -> Decimal:
@@ -121,7 +124,6 @@ def round_up(value: fmpq, digits: int = 17) -> Decimal:
     return Context(prec=digits, rounding=ROUND_CEILING).divide(*_as_decimals(value))
 
 
-@lru_cache(maxsize=1024, typed=True)  # the search and then the checker round the same limits, solve after solve
 def float_down(number: Decimal | fmpq) -> float:
     """A float that is at most `number`, both as it is stored and as it is printed."""
     value = float(number)

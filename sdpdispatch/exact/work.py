@@ -58,7 +58,7 @@ _budgets: ContextVar[tuple[Budget, ...]] = ContextVar("budgets", default=())
 
 def size_of(data: Any) -> int:
     """The bytes of JSON data without white space: the same before it is saved and after it is loaded."""
-    return len(json.dumps(data, separators=(",", ":"), default=float))
+    return len(json.dumps(data, separators=(",", ":"), default=float, check_circular=False))
 
 
 @contextmanager
@@ -84,7 +84,9 @@ def is_counting() -> bool:
 
 def spend(operations: int, bits: int = 0) -> None:
     """Pay for operations on numbers of that length."""
-    steps = operations * (1 + bits // _LINEAR_BITS + (bits // _QUADRATIC_BITS) ** 2)
+    steps = operations
+    if bits >= _LINEAR_BITS:
+        steps *= 1 + bits // _LINEAR_BITS + (bits // _QUADRATIC_BITS) ** 2
     for budget in _budgets.get():
         budget.spent += steps
         if budget.spent > budget.steps:

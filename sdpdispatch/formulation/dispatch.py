@@ -53,6 +53,8 @@ def _outputs(units: tuple[Unit, ...], pollutants: tuple[str, ...]) -> tuple[Vari
 
 def _spend_on(case: Case) -> None:
     """A pass over the problem. A front takes one for each of its solves and points, however short those are."""
+    if not work.is_counting():
+        return
     curves = sum(len(unit.curves) for unit in case.units) * max(1, len(case.pollutants))
     pieces = sum(len(unit.curves) * len(unit.zones) for unit in case.units)
     losses = 0 if case.losses is None else len(case.units) ** 2

@@ -61,10 +61,11 @@ class Variable(NamedTuple):
     def check(self) -> None:
         """The proof rules take the names from the first mode, and add up the functions of chosen variables only."""
         names = list(self.modes[0].functions)
-        if any(list(mode.functions) != names for mode in self.modes[1:]):
-            raise ValueError(f"the modes of {self.label} must have the same names of functions")
-        if any(name not in names for mode in self.modes for name in mode.caps):
-            raise ValueError(f"{self.label} has a cap without a function")
+        for functions, caps in self.modes:
+            if list(functions) != names:
+                raise ValueError(f"the modes of {self.label} must have the same names of functions")
+            if caps and not caps.keys() <= functions.keys():
+                raise ValueError(f"{self.label} has a cap without a function")
         if self.role is not Role.CHOSEN and (names or len(self.pieces) != 1):
             raise ValueError(f"{self.label} is not chosen, so it must have one piece and no functions")
 
@@ -172,9 +173,11 @@ class Program:
 
     def sums_of(self, variable: Variable) -> list[str]:
         """The names of the variable's functions that matter to the problem, in its own order."""
-        coupled = self.coupled_sums
-        modes = variable.modes
-        return [name for name in modes[0].functions if name in coupled or any(name in mode.caps for mode in modes)]
+        wanted = self.coupled_sums
+        for mode in variable.modes:
+            if mode.caps:
+                wanted = tuple({*wanted, *mode.caps})
+        return [name for name in variable.modes[0].functions if name in wanted]
 
     @cached_property
     def positions(self) -> Mapping[RowName, int]:

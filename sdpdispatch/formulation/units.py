@@ -14,6 +14,7 @@ COST = "cost"
 EMISSION = "emission"
 
 _ZERO = fmpq(0)  # most coefficients are, and share it
+_NOTHING = Function()
 
 # By rising power of the output.
 _COST_POLYNOMIAL = ("cost_const", "cost_lin", "cost_quad", "cost_cubic")
@@ -64,7 +65,7 @@ def _emission(part: Curve | Pollutant, names: Sequence[str]) -> Function:
 def curve_mode(curve: Curve, pollutants: Sequence[str] = ()) -> Mode:
     """With a function for each of the case's `pollutants`, or else one for its plain emission."""
     require_stated(curve, _CURVE_FIELDS)
-    functions = {COST: _cost(curve)} | dict.fromkeys(pollutants, Function())
+    functions = {COST: _cost(curve)} | dict.fromkeys(pollutants, _NOTHING)
     caps = {}
     if not pollutants:
         functions[EMISSION] = _emission(curve, _EMISSION)
@@ -80,5 +81,5 @@ def curve_mode(curve: Curve, pollutants: Sequence[str] = ()) -> Mode:
 
 def output_variable(unit: Unit, pollutants: Sequence[str] = ()) -> Variable:
     require_stated(unit, _UNIT_FIELDS)
-    pieces = tuple(Piece(curve, rational(low), rational(high)) for curve, low, high in unit.pieces())
-    return Variable(f"unit {unit.name}", pieces, tuple(curve_mode(curve, pollutants) for curve in unit.curves))
+    pieces = tuple([Piece(curve, rational(low), rational(high)) for curve, low, high in unit.pieces()])
+    return Variable(f"unit {unit.name}", pieces, tuple([curve_mode(curve, pollutants) for curve in unit.curves]))

@@ -135,7 +135,7 @@ class Case:
 
     def as_stated(self) -> "Case":
         """Without the data of commitment, if it has no use for them."""
-        if self.commit or all(unit.commitment == FREE for unit in self.units):
+        if self.commit or all(unit.commitment is FREE or unit.commitment == FREE for unit in self.units):
             return self
         return replace(self, units=tuple(replace(unit, commitment=FREE) for unit in self.units))
 
@@ -228,7 +228,7 @@ class Case:
     def _has_ramp_limit(self, unit: Unit) -> bool:
         if self.periods:
             return unit.ramp_up is not None or unit.ramp_down is not None
-        return unit.window() != (unit.p_min, unit.p_max)
+        return unit.p_prev is not None and unit.window() != (unit.p_min, unit.p_max)
 
     def summary(self) -> str:
         """One line that says what kind of system this is."""

@@ -1,6 +1,6 @@
 """A problem as JSON data, with numbers as decimal strings. Unknown keys are refused, never skipped."""
 
-from dataclasses import fields, is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from decimal import Decimal
 from functools import cache
 from typing import Any
@@ -28,20 +28,23 @@ _LIST_DEPTHS |= {"areas": 1, "ties": 1, "region": 2}
 
 @cache
 def _defaults(kind: type) -> list[tuple[str, Any]]:
-    return [(part.name, part.default) for part in fields(kind)]
+    return [(part.name, part.default) for part in fields(kind)] if is_dataclass(kind) else []
 
 
 def _encode(value: Any) -> Any:
     if isinstance(value, Decimal):
         return str(value)
     if isinstance(value, tuple):
-        return [_encode(item) for item in value]
-    if is_dataclass(value):
+        return [str(item) if type(item) is Decimal else _encode(item) for item in value]
+    kind: type = type(value)
+    if not (defaults := _defaults(kind)):
+        return value
+    data = {}
+    for name, default in defaults:
         # Defaults are left out, so they are part of the format and can never change.
-        kind: type = type(value)
-        parts = ((name, getattr(value, name), default) for name, default in _defaults(kind))
-        return {name: _encode(part) for name, part, default in parts if part is not default and part != default}
-    return value
+        if (part := getattr(value, name)) is not default and (default is MISSING or part != default):
+            data[name] = str(part) if type(part) is Decimal else _encode(part)
+    return data
 
 
 def encode_goal(goal: Goal) -> dict[str, Any]:
@@ -69,7 +72,8 @@ def _check_lists(value: object, name: str = "", depth: int = 0) -> None:
     """Python would take the text "19" for the list [1, 9], and an object for the list of its keys."""
     if isinstance(value, list | tuple):
         for item in value:
-            _check_lists(item, name, max(depth - 1, 0))
+            if depth > 1 or not isinstance(item, str):
+                _check_lists(item, name, max(depth - 1, 0))
     elif depth and value is not None:
         raise InputError(f"{name} must be a list{' of lists' * (_LIST_DEPTHS[name] - 1)}")
     elif isinstance(value, dict) and name not in ("pollutant_weights", "pollutant_caps"):  # whose keys are names
@@ -79,8 +83,10 @@ def _check_lists(value: object, name: str = "", depth: int = 0) -> None:
 
 
 def _curve(data: dict[str, Any]) -> Curve:
-    pollutants = tuple(Pollutant(**pollutant) for pollutant in data.get("pollutants", ()))
-    return Curve(**{**data, "fuel": _text(data.get("fuel", ""), "fuel"), "pollutants": pollutants})
+    if "pollutants" in data:
+        data = {**data, "pollutants": tuple(Pollutant(**pollutant) for pollutant in data["pollutants"])}
+    _text(data.get("fuel", ""), "fuel")
+    return Curve(**data)
 
 
 def _commitment(data: dict[str, Any]) -> Commitment:

@@ -19,6 +19,7 @@ ONE = Decimal(1)
 EXACT = Context(prec=20 * (MAX_DIGITS + MAX_EXPONENT), traps=[Inexact, InvalidOperation])
 
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]{1,15})?")
+_WELL_WITHIN_LIMITS = re.compile(r"-?[0-9]{1,45}(?:\.[0-9]{1,45})?(?:[eE][+-]?[0-4]?[0-9])?")
 
 
 def _numeral(value: object, what: str) -> str:
@@ -35,7 +36,9 @@ def _numeral(value: object, what: str) -> str:
 
 def exact(value: object, what: str) -> Decimal:
     """`value` as a finite decimal within the limits. A float stands for its shortest decimal form."""
-    if type(value) is Decimal and value.is_finite():  # the commonest case, and so the quickest
+    if type(value) is str and _WELL_WITHIN_LIMITS.fullmatch(value):
+        return Decimal(value) or ZERO
+    if type(value) is Decimal and value.is_finite():
         number = value
         text = str(value)
     else:
@@ -53,8 +56,8 @@ def exact(value: object, what: str) -> Decimal:
 def make_exact(owner: object, required: Iterable[str] = (), optional: Iterable[str] = ()) -> None:
     """Turn the named fields of a frozen dataclass into decimals; optional ones may stay None."""
     for name in required:
-        if (value := getattr(owner, name)) is not ZERO:
-            object.__setattr__(owner, name, exact(value, name))
+        if (value := getattr(owner, name)) is not ZERO and (number := exact(value, name)) is not value:
+            object.__setattr__(owner, name, number)
     for name in optional:
         if (value := getattr(owner, name)) is not None:
             object.__setattr__(owner, name, exact(value, name))

@@ -22,6 +22,7 @@ MAX_CURVES_WITH_ZONES = 100  # each zone may divide each curve, so only one of t
 MAX_POLLUTANTS = 20
 POLLUTANT_NAME = re.compile(r"[a-z][a-z0-9]{0,19}")
 
+_CURVE_NUMBERS = (*CURVE_COLUMNS, "cost_rise")
 _OTHER_TOTALS = ("cost", "emis", "emission", "loss")
 
 
@@ -94,7 +95,7 @@ class Curve:
     cost_rise: Decimal = ZERO
 
     def __post_init__(self) -> None:
-        make_exact(self, (*CURVE_COLUMNS, "cost_rise"), ["emis_max"])
+        make_exact(self, _CURVE_NUMBERS, ("emis_max",))
         if self.p_min > self.p_max:
             raise InputError(f"p_min ({self.p_min}) is above p_max ({self.p_max})")
         if self.cost_rise and self.p_min == self.p_max:
@@ -157,18 +158,19 @@ class Unit:
 
     def __post_init__(self) -> None:
         make_exact(self, optional=RAMP_COLUMNS)
-        zones = tuple((exact(low, "a zone's start"), exact(high, "a zone's end")) for low, high in self.zones)
-        object.__setattr__(self, "zones", zones)
+        if type(self.zones) is not tuple or self.zones:
+            zones = tuple((exact(low, "a zone's start"), exact(high, "a zone's end")) for low, high in self.zones)
+            object.__setattr__(self, "zones", zones)
         object.__setattr__(self, "curves", tuple(self.curves))
         if not isinstance(self.commitment, Commitment):
             raise InputError("a unit's commitment must be a Commitment")
         if not self.curves:
             raise InputError("a unit needs at least one curve")
-        if not isinstance(self.area, str) or not isinstance(self.heat, Heat | None):
+        if not isinstance(self.area, str) or not (self.heat is None or isinstance(self.heat, Heat)):
             raise InputError("a unit's area must be text, and its heat a Heat")
-        if min(len(self.curves), len(zones)) > MAX_CURVES_WITH_ZONES:
+        if min(len(self.curves), len(self.zones)) > MAX_CURVES_WITH_ZONES:
             raise InputError(f"a unit has more than the limit of {MAX_CURVES_WITH_ZONES} of both curves and zones")
-        for low, high in zones:
+        for low, high in self.zones:
             if low > high:
                 raise InputError(f"the zone {low}-{high} starts above its end")
         for name, ramp in (("ramp_up", self.ramp_up), ("ramp_down", self.ramp_down)):
@@ -177,11 +179,11 @@ class Unit:
 
     @property
     def p_min(self) -> Decimal:
-        return min(curve.p_min for curve in self.curves)
+        return min([curve.p_min for curve in self.curves])
 
     @property
     def p_max(self) -> Decimal:
-        return max(curve.p_max for curve in self.curves)
+        return max([curve.p_max for curve in self.curves])
 
     def unnamed(self) -> "Unit":
         """The unit without its labels: equal for two units that differ in nothing else."""
@@ -210,6 +212,8 @@ class Unit:
 
     def pieces(self) -> list[Piece]:
         """Every output that limits, ramps and zones allow (emis_max is not applied). May be empty."""
+        if not self.zones and self.p_prev is None:
+            return [Piece(index, curve.p_min, curve.p_max) for index, curve in enumerate(self.curves)]
         window_low, window_high = self.window()
         zones = sorted(zone for zone in self.zones if zone[0] < zone[1])
         pieces = []

@@ -15,6 +15,7 @@ from sdpdispatch.methods.branch import infeasibility
 from sdpdispatch.methods.branch.price import price_of_more
 from sdpdispatch.methods.multipliers import ABSENT_ROWS, by_family
 from sdpdispatch.model import Problem
+from sdpdispatch.model.bulk import collecting_rarely
 from sdpdispatch.model.codec import encode_problem
 from sdpdispatch.numeric.twin import twin_of
 from sdpdispatch.proof.dispatch import write_point
@@ -39,7 +40,7 @@ _CHECK_PER_SETUP = 2.0  # checking the first region takes about this many times 
 def solve(problem: Problem, settings: Settings) -> Result:
     """Search in floating point, then let the checker say what the tree and the best dispatch prove."""
     # The search may overflow; nothing rests on it.
-    with Run(settings.time_limit, settings.progress) as run, np.errstate(all="ignore"):
+    with Run(settings.time_limit, settings.progress) as run, np.errstate(all="ignore"), collecting_rarely():
         try:
             result = _solve(problem, settings, run)
         except Stopped as stop:

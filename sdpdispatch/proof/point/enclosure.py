@@ -6,7 +6,7 @@ from typing import Any
 from flint import acb, arb, fmpq
 
 from sdpdispatch.exact import work
-from sdpdispatch.exact.arithmetic import Range, read_index, require
+from sdpdispatch.exact.arithmetic import Range, Rejected, read_index, require
 from sdpdispatch.exact.polynomial import Polynomial
 from sdpdispatch.formulation.program import Angle, Expression, Program, Role, Row
 
@@ -54,7 +54,7 @@ class Enclosure:
         """All but the equalities. With a tolerance, those too, and then nothing is proved."""
         self._require_allowed()
         self._require_switched()
-        self._add_up(self.program.coupled_sums)
+        self._add_up(name for row in self.program.rows for name in row.expression.sums)
         for row in self.program.rows:
             if tolerance or not row.is_equality:
                 require(self._meets(row, tolerance), f"the point breaks {row.label}")
@@ -66,8 +66,11 @@ class Enclosure:
 
     def _require_allowed(self) -> None:
         for variable, mode, (low, high) in self._placed:
-            inside = any(piece.mode == mode and piece.low <= low <= high <= piece.high for piece in variable.pieces)
-            require(inside, f"{variable.label} is outside its allowed ranges")
+            for piece in variable.pieces:
+                if piece.mode == mode and piece.low <= low and high <= piece.high and (low is high or low <= high):
+                    break
+            else:
+                raise Rejected(f"{variable.label} is outside its allowed ranges")
             functions, caps = variable.modes[mode]
             for name, cap in caps.items():
                 require(functions[name].range(low, high).high <= cap, f"{variable.label} exceeds its own {name} cap")

@@ -15,6 +15,8 @@ def whole_cells(variable: Variable) -> list[Cell]:
 
 def cut(cells: list[Cell], mode: int, knots: list[float]) -> list[Cell]:
     """The same values in more cells."""
+    if not knots:
+        return cells
     knots = sorted(set(knots))
     finer = []
     for own, low, high in cells:

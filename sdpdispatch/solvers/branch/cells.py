@@ -140,7 +140,8 @@ class Pool:
         own_mode, low, high = cell
         mode = self._first_mode[variable] + own_mode
         width = high - low
-        span = next(span for span in self._spans[mode] if span[0] <= low and high <= span[1])
+        spans = self._spans[mode]
+        span = spans[0] if len(spans) == 1 else next(span for span in spans if span[0] <= low and high <= span[1])
         of_x = (low, width, 0.0)
         of_square = (low * low, (low + high) * width, width * width)
         self._unwritten.append((variable, mode, high, *span, *of_x, *of_square))
