@@ -8,6 +8,12 @@ Underestimators add up entry by entry. Any smooth f equals its chord less f[0, t
 that divided difference is a valid sag. Where it is monotone or convex in t, it is largest at an end. It is monotone for
 an exponential of either sign, and convex for a sine between 0 and pi, because there the second derivative is convex.
 
+A *tangent* (value, slope, bend) at a point z of an interval is the quadratic
+
+    value + slope (x - z) + bend (x - z)^2,
+
+which lies below the function on the interval. Tangents at one point add up entry by entry too.
+
 numeric/terms.py has the floating-point side of each term.
 """
 
@@ -19,12 +25,15 @@ from typing import Any, NamedTuple, Self
 
 from flint import arb, fmpq
 
-from sdpdispatch.exact.arithmetic import Range
+from sdpdispatch.exact.arithmetic import Range, lower_end, upper_end
 
 Underestimator = tuple[arb, arb, arb]
+Tangent = tuple[arb, arb, arb]
 
 # An interval may overhang an arch of a sine by this angle, because no float is a zero of it. Any value is sound.
 OVERHANG = 1e-6
+
+_ZERO = arb(0)
 
 
 def _sag_at_ends(first: arb, last: arb, first_slope: arb, last_slope: arb) -> arb:
@@ -44,6 +53,10 @@ class Term(ABC):
 
     @abstractmethod
     def underestimate(self, low: arb, high: arb) -> Underestimator: ...
+
+    @abstractmethod
+    def tangent(self, touch: arb, low: arb, high: arb) -> Tangent:
+        """At a point between `low` and `high`."""
 
     @abstractmethod
     def range(self, low: fmpq, high: fmpq) -> Range:
@@ -68,6 +81,13 @@ class Exponential(Term):
         last = self.enclose(high)
         growth = (high - low) * self.rate
         return first, last, _sag_at_ends(first, last, first * growth, last * growth)
+
+    def tangent(self, touch: arb, low: arb, high: arb) -> Tangent:
+        """The second derivative is rate^2 times the term, so it is least at the end where the term is."""
+        rate = arb(self.rate)
+        value = self.enclose(touch)
+        lowest = self.enclose(low if self.amplitude * self.rate > 0 else high)
+        return value, value * rate, lowest * rate * rate / 2
 
     def range(self, low: fmpq, high: fmpq) -> Range:
         ends = [Range.of(self.enclose(arb(end))) for end in (low, high)]  # it is monotone
@@ -94,24 +114,26 @@ class AbsSine(Term):
     def underestimate(self, low: arb, high: arb) -> Underestimator:
         """Zero, unless the interval lies on one arch."""
         pi = arb.pi()
-        zero = arb(0)
         start = self._angle(low)
         end = self._angle(high)
         turns = math.floor(float(start + end) / math.tau) * pi  # any whole number would be sound
         start -= turns
         end -= turns
         # The sine is followed between angles on the arch. They are within `moved` of the true ones, as is its value.
-        on_start = start.max(zero).min(pi)
-        on_end = end.max(zero).min(pi)
+        on_start = start.max(_ZERO).min(pi)
+        on_end = end.max(_ZERO).min(pi)
         moved = abs(on_start - start).max(abs(on_end - end))
         if not moved < OVERHANG:
-            return zero, zero, zero
+            return _ZERO, _ZERO, _ZERO
         first, first_slope = on_start.sin_cos()
         last, last_slope = on_end.sin_cos()
         width = on_end - on_start
         sag = _sag_at_ends(first, last, first_slope * width, last_slope * width)
         amplitude = arb(self.amplitude)
         return amplitude * (first - moved), amplitude * (last - moved), amplitude * sag
+
+    def tangent(self, touch: arb, low: arb, high: arb) -> Tangent:
+        return _ZERO, _ZERO, _ZERO
 
     def range(self, low: fmpq, high: fmpq) -> Range:
         return Range(fmpq(0), self.amplitude)
@@ -147,6 +169,15 @@ def _polynomial_sag(coefficients: Sequence[fmpq], low: arb, width: arb) -> arb:
     return sag
 
 
+def _polynomial_tangent(coefficients: Sequence[fmpq], touch: arb, low: arb, high: arb) -> Tangent:
+    """With s = x - touch, p = a0 + a1 s + (a2 + a3 s + ...) s^2. Each a s^k is least at an end, or at s = 0."""
+    value, slope, bend, *higher = *taylor([*map(arb, coefficients)], touch), *[_ZERO] * (3 - len(coefficients))
+    for power, coefficient in enumerate(higher, 1):
+        at_low, at_high = (math.prod([end - touch] * power) * coefficient for end in (low, high))
+        bend += at_low.min(at_high).min(_ZERO)
+    return value, slope, bend
+
+
 class Function(NamedTuple):
     """A polynomial plus terms."""
 
@@ -180,15 +211,17 @@ class Function(NamedTuple):
     def range(self, low: fmpq, high: fmpq) -> Range:
         """Bounds over a tiny interval. A polynomial's are exact at one point, so that a cap can be met exactly."""
         if low == high:
-            value = horner(self.coefficients, low)
-            found = Range(value, value)
+            lowest = highest = horner(self.coefficients, low)
         else:
             value, *derivatives = taylor(self.coefficients, low)
             change = horner([fmpq(0), *map(abs, derivatives)], high - low)
-            found = Range(value - change, value + change)
+            lowest = value - change
+            highest = value + change
         for term in self.terms:
-            found = found.plus(Range.of(_enclose_between(term, low, high)))
-        return found
+            enclosure = _enclose_between(term, low, high)
+            lowest += lower_end(enclosure)
+            highest += upper_end(enclosure)
+        return Range(lowest, highest)
 
     def enclose(self, x: arb) -> arb:
         """Its values on a ball, in the centred form, which counts the ball's width only once."""
@@ -207,6 +240,15 @@ class Function(NamedTuple):
             sag += term_sag
         return first, last, sag
 
+    def tangent(self, touch: arb, low: arb, high: arb) -> Tangent:
+        value, slope, bend = _polynomial_tangent(self.coefficients, touch, low, high)
+        for term in self.terms:
+            term_value, term_slope, term_bend = term.tangent(touch, low, high)
+            value += term_value
+            slope += term_slope
+            bend += term_bend
+        return value, slope, bend
+
 
 def _enclose_between(term: Term, low: fmpq, high: fmpq) -> arb:
     if isinstance(term, AbsSine) and low == high == term.origin:
@@ -220,3 +262,16 @@ def least(first: arb, last: arb, sag: arb) -> arb:
     if excess <= 0:
         return first.min(last)
     return first.min(last) - (excess * excess / (4 * sag) if sag > 0 else abs(sag))
+
+
+def least_change(slope: arb, bend: arb, back: arb, ahead: arb) -> arb:
+    """A ball around a number that is at most slope s + bend s^2, for every s from `back` to `ahead`."""
+    if not bend > 0:
+        bend = bend.min(_ZERO)
+        return (back * (slope + bend * back)).min(ahead * (slope + bend * ahead))
+    vertex = slope / (-2 * bend)
+    if vertex < back:
+        return back * (slope + bend * back)
+    if vertex > ahead:
+        return ahead * (slope + bend * ahead)
+    return slope * vertex / 2

@@ -18,6 +18,7 @@ from sdpdispatch.fronts.schemes import Sampling, Scheme, next_caps, prices, shor
 from sdpdispatch.model import Case, Goal, Problem
 from sdpdispatch.model.decimals import ONE, ZERO, Number, exact
 from sdpdispatch.model.goal import Amounts
+from sdpdispatch.numeric.arrays import Floats
 from sdpdispatch.result import Result, Status
 from sdpdispatch.settings import Progress, Settings
 from sdpdispatch.solvers.run import Run, Stopped
@@ -101,16 +102,22 @@ class _Tracer:
 
     def _add_tangents(self) -> None:
         """A cap proves one step of a staircase. A weighted sum parallel to an edge of the hull proves a tangent."""
-        vectors = objective_vectors(efficient(self.candidates))
+        points = efficient(self.candidates)
+        vectors = objective_vectors(points)
         tasks = []
         for price, level in hull_edges(vectors):
             # The front's gap is about one over the number of points, of each range.
             slack = _CUT_SLACK / len(vectors) * (ranges(vectors) @ (1, price))
             gap = min(slack / abs(level), _WIDEST_CUT_GAP) if level else 0.0
             gap = float(f"{gap:.1g}")  # one digit, so that the journal's key is the same on every machine
-            problem, settings = self.task(self.priced(short(price)))
+            problem, settings = self.task(self.priced(short(price)), _between_best(points, vectors @ (1, price)))
             tasks.append(Task(problem, replace(settings, gap=max(settings.gap, gap))))
         self.solve(tasks, for_points=False)
+
+
+def _between_best(points: Sequence[Result], objectives: Floats) -> Floats:
+    """The outputs midway between those of the two points with the least objectives."""
+    return np.mean([points[index].dispatch or () for index in np.argsort(objectives)[:2]], axis=0)
 
 
 def _why_no_points(tracer: _Tracer) -> str:

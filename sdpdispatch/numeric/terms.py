@@ -42,6 +42,11 @@ class ExponentialArray(NamedTuple):
         rise = np.where(is_short, first * np.expm1(growth * is_short), last - first)
         return first, rise, _sag_at_ends(rise, first * growth, last * growth)
 
+    def tangent(self, touch: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats, Floats]:
+        value = self.derivative(touch, 0)
+        lowest = np.where(self.amplitude * self.rate > 0, low, high)
+        return value, value * self.rate, self.derivative(lowest, 2) / 2
+
 
 class AbsSineArray(NamedTuple):
     """Its zeros are kinks. Between two of them lies an *arch*, and arch 0 starts at the origin."""
@@ -95,6 +100,9 @@ class AbsSineArray(NamedTuple):
         width = end - start
         sag = _sag_at_ends(rise, np.cos(start) * width, np.cos(end) * width)
         return amplitude * (first - overhang), amplitude * rise, amplitude * sag
+
+    def tangent(self, touch: Floats, low: Floats, high: Floats) -> Floats:
+        return np.zeros((3, len(touch)))
 
 
 TermArray = ExponentialArray | AbsSineArray
@@ -186,6 +194,17 @@ class FunctionTable:
         rise += shifted[1] * width
         for function, term in self.terms:
             result[function] += term.underestimate(low, high)
+        return result
+
+    def tangent(self, touch: Floats, low: Floats, high: Floats) -> Floats:
+        """The checker's tangents, by value, slope and bend, then function, then interval."""
+        shifted = taylor(list(self.coefficients), touch)
+        result = np.array(shifted[:3])
+        for power, coefficient in enumerate(shifted[3:], 1):
+            at_low, at_high = (coefficient * (end - touch) ** power for end in (low, high))
+            result[2] += np.minimum(np.minimum(at_low, at_high), 0)
+        for function, term in self.terms:
+            result[:, function] += term.tangent(touch, low, high)
         return result
 
 

@@ -8,7 +8,7 @@ from flint import arb
 
 from sdpdispatch.exact.arithmetic import checking
 from sdpdispatch.formulation.program import Mode
-from sdpdispatch.formulation.terms import AbsSine, Exponential, Function, Term, least
+from sdpdispatch.formulation.terms import AbsSine, Exponential, Function, Term, least, least_change
 from sdpdispatch.numeric.terms import ARRAY_OF, FunctionTable
 from sdpdispatch.proof.tree.steps import line_below
 from tests.proof.programs import function, q
@@ -88,6 +88,24 @@ def test_both_sides_have_one_underestimator_which_lies_below(kind):
         assert (below <= true(low + T * (high - low)) + ROUNDING).all()
         assert (start + (end - start) * T <= below + ROUNDING).all()
         assert below.min() - abs(sag) / 1e4 - ROUNDING <= float(least(*exact)) <= below.min() + ROUNDING
+
+
+@EACH_KIND
+@pytest.mark.parametrize("share", [0, 0.3, 1])
+def test_both_sides_have_one_tangent_which_lies_below(kind, share):
+    for stated, true, low, high in samples(kind):
+        touch = low + share * (high - low)
+        exact = stated.tangent(arb(touch), arb(low), arb(high))
+        value, slope, bend = map(float, exact)
+        floating = FunctionTable.of([Mode({"f": stated})], ["f"]).tangent(*np.array([[touch], [low], [high]]))
+        assert floating.ravel() == pytest.approx([value, slope, bend], abs=ROUNDING)
+
+        moves = low + T * (high - low) - touch
+        changes = moves * (slope + bend * moves)
+        assert (value + changes <= true(touch + moves) + ROUNDING).all()
+        assert kind is AbsSine or value == pytest.approx(true(touch), abs=ROUNDING)
+        lowest = float(least_change(*exact[1:], arb(low) - touch, arb(high) - touch))
+        assert changes.min() - abs(bend) / 1e3 - ROUNDING <= lowest <= changes.min() + ROUNDING
 
 
 @EACH_KIND

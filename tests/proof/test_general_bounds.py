@@ -246,6 +246,8 @@ def test_random_steps_prove_no_more_than_a_planted_point(seed):
         proof += [["leaf", multipliers()], ["narrow", multipliers()]]
     proof += [["knapsack", multipliers(), 9.0, 1e-6]] * 4
     assert bound(stated, *proof, cutoff=float(value) + 1, loss_factors=factors) <= float(value)
+    proof[-4:] = [["tangents", multipliers(), (np.array(point, dtype=float) + rng.normal(0, 1e-3, 3)).tolist()]] * 4
+    assert bound(stated, *proof, cutoff=float(value) + 1, loss_factors=factors) <= float(value)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -7,6 +7,7 @@ stack of regions, always on the top one:
     ["split", variable, mode, value]   replaces the region by the two on either side of that choice, the lower on top
     ["narrow", multipliers]            drops the cells in which the Lagrangian is above the cutoff
     ["leaf", multipliers]              bounds the Lagrangian on the region, and removes the region
+    ["tangents", multipliers, values]           is a leaf that bounds each variable's term by its tangent at a value
     ["knapsack", multipliers, penalty, grain]   is a leaf with the stronger bound of knapsack.py
     ["blocks", multipliers, groups, proofs]     is a leaf in which each group of variables has a proof of its own
     ["chain", multipliers, stages]              is a leaf with the bound of chain.py
@@ -17,6 +18,7 @@ No step loses a point whose objective is below the cutoff, so once the stack is 
 from collections.abc import Iterator
 from functools import reduce
 from itertools import pairwise
+from operator import mul
 from typing import Any
 
 from flint import arb, arb_mat, fmpq
@@ -24,7 +26,7 @@ from flint import arb, arb_mat, fmpq
 from sdpdispatch.exact import work
 from sdpdispatch.exact.arithmetic import lower_end, read_index, require, require_known_keys
 from sdpdispatch.formulation.program import Program
-from sdpdispatch.formulation.terms import least
+from sdpdispatch.formulation.terms import least, least_change
 from sdpdispatch.proof.tree.blocks import added_bounds, divide
 from sdpdispatch.proof.tree.cells import Cell, beyond, cut, up_to, whole_cells
 from sdpdispatch.proof.tree.lagrangian import Lagrangian, Separated, read_float
@@ -35,6 +37,7 @@ Region = list[list[Cell]]
 
 _STEPS_PER_BOUND = 2  # of one cell
 _STEPS_PER_UNDERESTIMATOR = 8  # of one function on a cell that is new
+_STEPS_PER_TANGENT = 8  # of one function on a cell
 _STEPS_PER_SEGMENT = 6  # of a knapsack's polylines
 _STEPS_PER_STAGE = 15  # of a knapsack, however few its states are
 _STATES_PER_STEP = 30
@@ -159,6 +162,38 @@ class _Walk:
                 region[variable] = [cell for cell, value in values.items() if not value > allowed]
         return total
 
+    def tangents(self, region: Region, multipliers: Any, values: list[Any]) -> arb | None:
+        """The Lagrangian's bound without caps and switches. Where it is convex, the best values need no cuts."""
+        require(len(values) == len(region), "tangents need one value for each variable")
+        separated = self.separate(region, multipliers)
+        work.spend(_STEPS_PER_TANGENT * sum(map(mul, map(len, region), map(len, self.sums))))
+        if not all(region):
+            return None
+        total = separated.constant
+        for variable, value in enumerate(map(read_float, values)):
+            total += reduce(
+                arb.min, [self._least_of_tangent(variable, cell, value, separated) for cell in region[variable]]
+            )
+        return total
+
+    def _least_of_tangent(self, variable: int, cell: Cell, near: float, separated: Separated) -> arb:
+        """Of the variable's term in one cell, touched at the cell's point that is nearest to `near`."""
+        functions = self.program.variables[variable].modes[cell[0]].functions
+        low = arb(cell[1])
+        high = arb(cell[2])
+        touch = arb(min(max(near, cell[1]), cell[2]))
+        bend = separated.squares[variable]
+        secant = separated.slopes[variable] + bend * touch
+        value = secant * touch
+        slope = secant + bend * touch
+        for name in self.sums[variable]:
+            if (price := separated.prices.get(name)) is not None:
+                own_value, own_slope, own_bend = functions[name].tangent(touch, low, high)
+                value += price * own_value
+                slope += price * own_slope
+                bend += price * own_bend
+        return value + least_change(slope, bend, low - touch, high - touch)
+
     def knapsack(self, region: Region, multipliers: Any, penalty: arb, grain: arb, cutoff: arb) -> arb | None:
         """A bound on the Lagrangian + penalty |the first equality|, whose terms are rounded down to whole grains."""
         from sdpdispatch.proof.tree.knapsack import Knapsack, Outline  # loads numpy
@@ -253,12 +288,17 @@ def proved_bound(program: Program, proof: dict[str, Any]) -> fmpq | None:
         elif kind == "knapsack":
             multipliers, penalty, grain = details
             leaf = walk.knapsack(stack.pop(), multipliers, arb(read_float(penalty)), arb(read_float(grain)), cutoff)
+        elif kind == "tangents":
+            leaf = walk.tangents(stack.pop(), *details)
         elif kind == "blocks":
             leaf = walk.blocks(stack.pop(), *details)
         elif kind == "chain":
             leaf = walk.chain(stack.pop(), *details)
         else:
-            require(kind == "leaf", "a step must be a cut, a split, a narrow, a leaf, a knapsack, blocks or a chain")
+            require(
+                kind == "leaf",
+                "a step must be a cut, a split, a narrow, a leaf, tangents, a knapsack, blocks or a chain",
+            )
             (multipliers,) = details
             leaf = walk.bound(stack.pop(), multipliers)
         if leaf is not None:

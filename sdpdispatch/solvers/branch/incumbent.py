@@ -76,6 +76,10 @@ class Incumbent:
 
     def start_from(self, root: Region, start: Sequence[float], prices: Floats) -> None:
         x = np.array(start, dtype=float)
+        if len(root.ids) == len(x) and not root.functions.ripples:  # a descent will do, unless it goes astray
+            self.improve(root, root.starts, x, prices)
+            if self.objective <= self.coupling.twin.objective_at(x, root.mode) < np.inf:
+                return
         self.admit(x, None, prices)
         if self.best is not None:
             x = self.best.x

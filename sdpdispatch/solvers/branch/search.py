@@ -17,6 +17,7 @@ from sdpdispatch.solvers.branch.incumbent import SLIGHT, Incumbent
 from sdpdispatch.solvers.branch.relaxation import relax
 from sdpdispatch.solvers.branch.root import Root
 from sdpdispatch.solvers.branch.rounding import Start, packed, rounded
+from sdpdispatch.solvers.branch.tangents import tangent_bound
 from sdpdispatch.solvers.branch.tightening import tightened
 from sdpdispatch.solvers.branch.tree import Branches, Node
 
@@ -142,6 +143,8 @@ class Search:
         if region.is_empty:
             node.bound = math.inf
             return None
+        if self._closes_by_tangents(node):
+            return None
         temperature = self._first_temperature(node.bound)
         for rounds_left in reversed(range(_ROUNDS)):
             self.effort.relaxations += 1
@@ -152,7 +155,7 @@ class Search:
                 return None
             diagnosis = Diagnosis(self.coupling, region, relaxed, temperature)
             self._look_for_point(diagnosis)
-            if node.bound >= self.incumbent.target:
+            if node.bound >= self.incumbent.target or self._closes_by_tangents(node):
                 return None
             if not rounds_left or self.effort.is_out_of_time():
                 break
@@ -167,6 +170,19 @@ class Search:
                 break
             temperature = cooler
         return diagnosis
+
+    def _closes_by_tangents(self, node: Node) -> bool:
+        """A convex root needs no cuts: the best point and its prices prove themselves."""
+        best = self.incumbent.best
+        if node is not self._top or best is None or self.coupling.twin.functions.ripples:
+            return False
+        multipliers = self.coupling.multipliers_at(best.prices, best.x)
+        bound = tangent_bound(self.coupling, self._root.region, multipliers, best.x)
+        if not bound >= self.incumbent.target:
+            return False
+        step = ["tangents", self.coupling.written(multipliers), best.x.tolist()]
+        self._top = Node(bound, multipliers, None, list(self._root.steps), step)
+        return True
 
     def _first_temperature(self, bound: float) -> float:
         size = self.coupling.size

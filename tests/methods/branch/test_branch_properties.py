@@ -10,7 +10,7 @@ import sdpdispatch as sd
 from sdpdispatch.api import solve_problem
 from sdpdispatch.model import Case, Curve, Unit
 from sdpdispatch.settings import Settings
-from sdpdispatch.solvers.branch import knapsack
+from sdpdispatch.solvers.branch import knapsack, search
 from testbed.systems import varied
 from tests.catalogue import brute_force
 from tests.methods.branch.random_problems import random_problem
@@ -34,6 +34,19 @@ def test_against_brute_force(size, seed):
         assert result.status == "optimal"
         assert result.lower_bound <= least + 1e-12 * abs(least)
         assert result.objective <= least + 1e-6 * abs(least)
+
+
+@pytest.mark.parametrize(
+    ("name", "goal"),
+    [("ieee30", {"max_emission": 0.2}), ("ieee30-losses", {"minimize": "emission"})],
+)
+def test_tangents_and_cuts_enclose_the_same_optimum(name, goal, monkeypatch):
+    touched = sd.solve(sd.load(name), gap=1e-9, **goal)
+    monkeypatch.setattr(search, "tangent_bound", lambda *_: -math.inf)
+    cut = sd.solve(sd.load(name), gap=1e-9, **goal)
+    assert touched.status == cut.status == "optimal"
+    assert [step[0] for step in touched.certificate.document["proof"]["steps"]] == ["tangents"]
+    assert max(touched.lower_bound, cut.lower_bound) <= min(touched.upper_bound, cut.upper_bound)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -78,12 +78,27 @@ def with_losses(bound, b, cost, demand, step, **factors):
     return claim(bound, units, demand, tree(step, loss_factors=factors), losses={"b": b})
 
 
+def touched(bound, curve_unit, demand, price, output, goal=None):
+    """One unit, bounded by its tangent at `output`."""
+    return claim(bound, [curve_unit], demand, tree(["tangents", {"balance": price}, [output]]), goal)
+
+
+LEAST_EMISSION = {"cost_weight": "0", "emission_weight": "1"}
 NO_FACTOR = [[0, 0]]
 ONE_BUS = {"base_mva": 1, "reference": 1, "branches": [], "generators": [{"bus": 1}]}
 
 FALSE = {
     "a bound above the minimum": (claim("5.000001", LINEAR, 5, tree(leaf(1))), TOO_HIGH),
     "a bound passed off as infeasibility": (claim("Infinity", LINEAR, 5, tree(leaf(1))), "does not show"),
+    "a tangent above a concave curve": (touched("-99", unit(cost_quad=-1), 10, -2, 1), TOO_HIGH),
+    "a tangent above a cubic": (touched("-999", unit(cost_cubic=-1), 10, 0, 0), TOO_HIGH),
+    "a tangent above a concave exponential": (
+        touched("-62", unit(emis_exp_amp=-1, emis_exp_rate=1), 10, -1, 0, LEAST_EMISSION),
+        TOO_HIGH,
+    ),
+    "a tangent above the next valve point": (touched("0.5", unit(valve_amp=1, valve_freq=1), 0, 0, 1.57), TOO_HIGH),
+    "a tangent that slopes": (touched("25.000001", unit(cost_quad=1), 5, 10, 6), TOO_HIGH),
+    "a variable without a tangent": (claim("5", LINEAR, 5, tree(["tangents", {}, []])), "one value for each"),
     "no leaf": (claim("6", LINEAR, 5, tree()), "do not cover"),
     "no leaf above a split": (claim("6", LINEAR, 5, tree(["split", 0, 0, 4], leaf(2))), "do not cover"),
     "the weaker of two leaves": (claim("6", LINEAR, 5, tree(["split", 0, 0, 6], leaf(1), leaf(0))), TOO_HIGH),
@@ -220,6 +235,9 @@ FALSE = {
 TRUE = {
     "the minimum itself": claim("5", LINEAR, 5, tree(leaf(1))),
     "any bound where there is no solution": claim("1e99", LINEAR, 11, tree(leaf(1), cutoff=None)),
+    "a tangent at the minimum": touched("25", unit(cost_quad=1), 5, 10, 5),
+    "a tangent at a value beyond the limits": touched("100", unit(cost_quad=1), 10, 21, 50),
+    "tangents on an empty region": claim("5", LINEAR, 5, tree(["split", 0, 0, 10], leaf(1), ["tangents", {}, [0]])),
     "barely no solution": no_solution(LINEAR, "10.000001", [leaf(1)]),
     "the cutoff, with everything narrowed away": claim(
         "4", LINEAR, 5, tree(["narrow", {"balance": 1}], leaf(), cutoff=4)
