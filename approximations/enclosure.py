@@ -5,10 +5,11 @@ of two exact polynomials. Where the denominator's Bernstein coefficients on an i
 weighted mean of the ratios of the coefficients, and so lies between the least and the greatest of them.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache
 
-from flint import arb, ctx, fmpq, fmpq_poly, fmpz, fmpz_poly
+from flint import arb, ctx, fmpq, fmpq_poly, fmpz, fmpz_mat, fmpz_poly
 
 from approximations.errors import ApproximationError, PoleError
 
@@ -66,6 +67,62 @@ def _extreme_ratios(tops: list[fmpz], bottoms: list[fmpz], shift: int) -> tuple[
     return min(ratios(min(quotients))), max(ratios(max(quotients)))
 
 
+@cache
+def _halving(degree: int) -> fmpz_mat:
+    """De Casteljau's map, times 2^degree, from a row of Bernstein coefficients to those on each half, side by side."""
+    half = [[math.comb(k, j) << (degree - k) for k in range(degree + 1)] for j in range(degree + 1)]
+    return fmpz_mat([row + mirrored for row, mirrored in zip(half, reversed(half), strict=True)])
+
+
+@cache
+def _cofactors(degree: int) -> list[int]:
+    """What turns each binomial of `_bernstein` into their least common multiple, which is the first."""
+    binomials = [math.comb(degree, k) for k in range(degree + 1)]
+    multiple = math.lcm(*binomials)
+    return [multiple // binomial for binomial in binomials]
+
+
+def _polynomial_range(polynomial: fmpz_poly, pay: Callable[[int, int], None]) -> tuple[fmpq, fmpq]:
+    """What `ratio_range` gives over 1. The ratios of a level then share one denominator, so whole numbers will do.
+
+    `pay` is told the number of intervals on each further level, and its depth.
+    """
+    degree = max(polynomial.degree(), 0)
+    size = degree + 1
+    cofactors = _cofactors(degree)
+    level = [[value * cofactor for value, cofactor in zip(_bernstein(polynomial, degree), cofactors, strict=True)]]
+    denominator = cofactors[0]
+    attained: list[fmpz] = []
+    bounds: list[fmpq] = []
+    visited = 0
+    for depth in range(1, _MAX_DEPTH + 1):
+        visited += len(level)
+        if visited > _MAX_INTERVALS:
+            break
+        attained += [row[end] for row in level for end in (0, -1)]
+        attained = [min(attained), max(attained)]
+        slack = (TIGHTNESS * max(-attained[0], attained[1])).floor()
+        lowest = attained[0] - slack
+        highest = attained[1] + slack
+        pending = []
+        enclosed: list[fmpz] = []
+        for row in level:
+            if lowest <= (low := min(row)) and (high := max(row)) <= highest:
+                enclosed += [low, high]
+            else:
+                pending.append(row)
+        if enclosed:
+            bounds += [fmpq(min(enclosed), denominator), fmpq(max(enclosed), denominator)]
+        if not pending:
+            return min(bounds), max(bounds)
+        pay(2 * len(pending), depth)
+        halves = (fmpz_mat(pending) * _halving(degree)).entries()
+        level = [halves[start : start + size] for start in range(0, len(halves), size)]
+        attained = [value << degree for value in attained]
+        denominator <<= degree
+    raise ApproximationError("the approximant's error varies too fast to be enclosed")
+
+
 def ratio_range(top: fmpq_poly, bottom: fmpq_poly, meter: Meter = unmetered) -> tuple[fmpq, fmpq]:
     """Bounds on top / bottom over [-1, 1]. Raises PoleError unless `bottom` is shown to be positive there."""
     degree = max(top.degree(), bottom.degree(), 0)
@@ -73,7 +130,14 @@ def ratio_range(top: fmpq_poly, bottom: fmpq_poly, meter: Meter = unmetered) -> 
     top_bits = top.numer().height_bits()
     bottom_bits = bottom.numer().height_bits()
     shift = max(bottom_bits - top_bits, 0) + _GUARD_BITS
-    meter(degree + 1, top_bits + bottom_bits)
+
+    def pay(intervals: int, depth: int) -> None:
+        meter(intervals * (degree + 1), top_bits + bottom_bits + depth * degree)
+
+    pay(1, 0)
+    if bottom.degree() == 0 and bottom[0] > 0:
+        low, high = _polynomial_range(top.numer(), pay)
+        return low / (top.denom() * bottom[0]), high / (top.denom() * bottom[0])
     level = [(_bernstein(top.numer(), degree), _bernstein(bottom.numer(), degree))]
     attained: list[fmpq] = []
     bounds: list[fmpq] = []
@@ -101,10 +165,10 @@ def ratio_range(top: fmpq_poly, bottom: fmpq_poly, meter: Meter = unmetered) -> 
                 pending.append(pair)
         if not pending:
             return min(bounds) * scale, max(bounds) * scale
+        pay(2 * len(pending), depth)
         level = []
         for tops, bottoms in pending:
             for direction in (1, -1):  # reversing the coefficients mirrors the interval
-                meter(degree + 1, top_bits + bottom_bits + depth * degree)
                 level.append((_half(tops[::direction]), _half(bottoms[::direction])))
     raise PoleError("the approximant's denominator comes too close to zero: it has a pole at or next to the interval")
 
@@ -149,13 +213,14 @@ def exponential_error(
         # The size of the error only decides how much accuracy is worth having.
         samples = (term * (h * t).exp() - arb(numerator(t) / denominator(t)) for t in (-1, 0, 1))
         accuracy = (max(abs(sample).upper() for sample in samples) / 10_000 + abs(term) * growth / 2**250).upper()
-        grain = fmpq(2) ** int((accuracy.log() / arb(2).log()).mid().floor().unique_fmpz() - 12) if amplitude else 1
-        taylor: list[fmpq] = []
+        bits = int((accuracy.log() / arb(2).log()).mid().floor().unique_fmpz() - 12) if amplitude else 0
+        grain = arb((1, bits))
+        taylor: list[fmpz] = []  # in grains
         rounding = arb(0)
         while (abs(term) * growth).upper() > accuracy:
-            taylor.append((dyadic(term.mid()) / grain).floor() * grain)
-            rounding += abs(term - arb(taylor[-1]))
+            taylor.append((term.mid() / grain).floor().unique_fmpz())
+            rounding += abs(term - taylor[-1] * grain)
             term *= h / len(taylor)
         remainder = dyadic((abs(term) * growth + rounding).upper())  # Lagrange's form
-    low, high = ratio_range(fmpq_poly(taylor) * denominator - numerator, denominator, meter)
+    low, high = ratio_range(fmpq_poly(taylor) * dyadic(grain) * denominator - numerator, denominator, meter)
     return low - remainder, high + remainder

@@ -151,6 +151,7 @@ def remainder(system: System, proof: Any) -> tuple[Polynomial, set[int]]:
         boxed.discard(read_index(variable, len(system.box), "a variable"))
         require(read_fraction(scale) != 0, "a coordinate has no scale")
         images[variable] = Polynomial.variable(variable) * read_fraction(scale) + read_fraction(centre)
+    images = {variable: image for variable, image in images.items() if image != Polynomial.variable(variable)}
     excess: dict[Monomial, fmpq] = {}  # of the terms over the objective
     if not proof.get("infeasible"):
         add_terms(excess, (-system.objective).substitute(images).terms.items())

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 from flint import arb, fmpq, fmpq_poly
@@ -20,8 +21,8 @@ from sdpdispatch.exact import work
 from sdpdispatch.exact.arithmetic import (
     Range,
     lower_end,
+    rational,
     read_index,
-    read_number,
     require,
     require_known_keys,
     upper_end,
@@ -30,6 +31,7 @@ from sdpdispatch.exact.polynomial import Interval, Polynomial, System
 from sdpdispatch.formulation.networks.rotation import turn_error, turned_imaginary
 from sdpdispatch.formulation.program import Angle, Expression, Program, Variable
 from sdpdispatch.formulation.terms import Exponential, Function, horner, least
+from sdpdispatch.model.decimals import exact
 
 MAX_DEGREE = 40
 MAX_PIECES = 200  # of a variable whose modes have different polynomials
@@ -37,6 +39,7 @@ _PARTS = 16  # of a piece, on each of which a polynomial beyond the second degre
 _STEPS_PER_GAP = 12  # between one line and one piece
 _STEPS_PER_COEFFICIENT = 5  # on each interval of an enclosure
 _STEPS_PER_ENCLOSURE = 100
+_KEPT_ENCLOSURES = 2**14  # the search and then the checker ask for each
 
 # The share of an approximant's largest error that is added to each end of its enclosure.
 _looseness: ContextVar[fmpq | int] = ContextVar("looseness", default=0)
@@ -66,6 +69,7 @@ class Lifting:
     lifted: dict[int, list[int]] = field(default_factory=dict)  # the variables added for each of those
     errors: list[tuple[str, Range]] = field(default_factory=list)  # of each approximant, with the name of its sum
     places: list[int] = field(default_factory=list)  # of each row, among the equalities or the inequalities
+    caps: dict[tuple[int, str], int] = field(default_factory=dict)  # the inequality, by variable and function
     sides: list[range] = field(default_factory=list)  # of each angle, among the inequalities
 
     def new_variable(self, low: fmpq, high: fmpq, owner: int | None = None) -> Polynomial:
@@ -109,39 +113,56 @@ def _spend_on_interval(coefficients: int, bits: int) -> None:
     work.spend(_STEPS_PER_COEFFICIENT * coefficients, bits)
 
 
-@work.shared(4096)
+@work.shared(_KEPT_ENCLOSURES)
 def _enclosed(
-    term: Exponential, span: Range, numerator: tuple[fmpq, ...], denominator: tuple[fmpq, ...]
+    term: Exponential, span: Range, numerator: tuple[Decimal, ...], denominator: tuple[Decimal, ...]
 ) -> tuple[fmpq_poly, fmpq_poly, Range]:
     work.spend(_STEPS_PER_ENCLOSURE)
-    p = from_chebyshev(numerator)
-    q = from_chebyshev(denominator)
+    p = from_chebyshev(list(map(rational, numerator)))
+    q = from_chebyshev(list(map(rational, denominator)))
     low, high = exponential_error(term.amplitude, term.rate, span, p, q, _spend_on_interval)
     return p, q, Range(lower_end(arb(low)), upper_end(arb(high)))  # as short fractions
 
 
-def read_series(coefficients: Any) -> tuple[fmpq, ...]:
+def _read_decimals(coefficients: Any) -> tuple[Decimal, ...]:
     require(len(coefficients) <= MAX_DEGREE + 1, f"an approximant's degree exceeds the limit of {MAX_DEGREE}")
-    return tuple(read_number(coefficient, "an approximant's coefficient") for coefficient in coefficients)
+    return tuple(exact(coefficient, "an approximant's coefficient") for coefficient in coefficients)
+
+
+def read_series(coefficients: Any) -> tuple[fmpq, ...]:
+    return tuple(map(rational, _read_decimals(coefficients)))
+
+
+def _original(lifting: Lifting, number: int) -> fmpq_poly:
+    """A variable of the Program, which is affine in its namesake in the system."""
+    original = lifting.originals[number]
+    return fmpq_poly([original.constant, original.terms.get(((number, 1),), 0)])
+
+
+def _in_variable(number: int, polynomial: fmpq_poly) -> Polynomial:
+    """By falling power."""
+    work.spend(polynomial.length(), polynomial.numer().height_bits())
+    terms = reversed(list(enumerate(polynomial.coeffs())))
+    return Polynomial({((number, power),) if power else (): value for power, value in terms})
 
 
 def _approximated(lifting: Lifting, number: int, name: str, term: Exponential, span: Range, approximant: Any) -> Any:
     """Something that is at most the term."""
-    values = term.range(*span)
     if approximant is None or span.low == span.high:
-        return values.low
+        return term.range(*span).low
     require_known_keys(approximant, ("numerator", "denominator", "epigraph"), "an approximant")
-    p, q, error = _enclosed(term, span, read_series(approximant["numerator"]), read_series(approximant["denominator"]))
+    series = [_read_decimals(approximant[key]) for key in ("numerator", "denominator")]
+    p, q, error = _enclosed(term, span, *series)
     widening = _looseness.get() * max(-error.low, error.high)
     error = Range(error.low - widening, error.high + widening)
     lifting.errors.append((name, error))
-    t = (2 * lifting.originals[number] - span.low - span.high) / (span.high - span.low)
-    numerator = Polynomial.of(horner(p.coeffs() or [fmpq(0)], t))
+    t = (2 * _original(lifting, number) - span.low - span.high) / (span.high - span.low)
     if q.degree() == 0:
-        return numerator / q[0] + error.low
+        return _in_variable(number, p(t) / q[0] + error.low)
+    values = term.range(*span)
     ratio = lifting.new_variable(values.low - error.high, values.high - error.low, number)  # takes the value p / q
     relations = lifting.inequalities if approximant.get("epigraph") else lifting.equalities
-    relations.append(ratio * horner(q.coeffs(), t) - numerator)  # equation 6.4
+    relations.append(ratio * _in_variable(number, q(t)) - _in_variable(number, p(t)))  # equation 6.4
     return ratio + error.low
 
 
@@ -161,7 +182,7 @@ def _below(lifting: Lifting, number: int, variable: Variable, name: str, approxi
     several = f"{variable.label} has several {name} curves, which no polynomial expresses"
     require(all(mode.caps.get(name) == cap for mode in modes), several)
     if all(function == functions[0] for function in functions):
-        below = Polynomial.of(horner(functions[0].coefficients, lifting.originals[number]))
+        below = _in_variable(number, fmpq_poly(list(functions[0].coefficients))(_original(lifting, number)))
         for term in functions[0].terms:
             assert isinstance(term, Exponential)
             below += _approximated(lifting, number, name, term, span, next(approximants, None))
@@ -169,6 +190,7 @@ def _below(lifting: Lifting, number: int, variable: Variable, name: str, approxi
         require(not any(function.terms for function in functions), several)
         below = _above_lines(lifting, number, variable, functions)
     if cap is not None:
+        lifting.caps[number, name] = len(lifting.inequalities)
         lifting.inequalities.append(cap - below)
     return below
 
