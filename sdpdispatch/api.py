@@ -41,9 +41,9 @@ def load_method(problem: Problem, method: str) -> Method:
 
         return commit.solve
     if method == "moment":
-        from sdpdispatch.methods.moment import hierarchy
+        from sdpdispatch.methods.moment import method as moment
 
-        return hierarchy.solve
+        return moment.solve
     if method == "branch" and problem.case.periods:
         from sdpdispatch.methods.schedule import method as day
 

@@ -26,6 +26,7 @@ Degrees = tuple[int, int]
 
 _DIGITS = 20  # of a stored coefficient
 _NEGLIGIBLE = 1e-99
+_BESSEL_TERMS = 12  # and h more; past h/2 they fall ever faster
 _MIDDLE_PER_WIDTH = 5  # the middle of a span may be so many times further from zero than its greatest width
 
 
@@ -116,14 +117,23 @@ def summed_error(lifting: Lifting) -> float:
     return float(sum((max(-low, high) for _, (low, high) in lifting.errors), fmpq(0)))
 
 
+def _bessel(h: Floats) -> Floats:
+    """I_k(h), with a line for each degree k, by the power series. That spares the import of scipy."""
+    degrees = np.arange(MAX_DEGREE + 1)[:, None]
+    term = np.cumprod(np.where(degrees > 0, h / 2 / np.maximum(degrees, 1), 1), axis=0)
+    total = term
+    for count in range(1, _BESSEL_TERMS + int(min(h.max(), MAX_SPREAD))):
+        term = term * (h / 2) ** 2 / (count * (count + degrees))
+        total = total + term
+    return total
+
+
 @np.errstate(all="ignore")  # a term that overflows is refused when it is approximated
 def _series_sizes(terms: list[PlacedExponential]) -> Floats:
     """By degree, the summed sizes of the Chebyshev coefficients: exp(h t) = I_0(h) + 2 sum I_k(h) T_k(t)."""
-    from scipy.special import iv
-
     numbers = [[to_float(each) for each in (term.amplitude, term.rate, *span)] for _, _, term, span in terms]
     amplitude, rate, low, high = np.array(numbers).T
-    bessel = iv(np.arange(MAX_DEGREE + 1)[:, None], abs(rate) * (high - low) / 2)
+    bessel = _bessel(abs(rate) * (high - low) / 2)
     return 2 * bessel @ (abs(amplitude) * np.exp(rate * (low + high) / 2))
 
 

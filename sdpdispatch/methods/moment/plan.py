@@ -5,14 +5,12 @@ from dataclasses import dataclass, replace
 
 from sdpdispatch.errors import InputError
 from sdpdispatch.exact import polynomial
-from sdpdispatch.exact.polynomial import System
 from sdpdispatch.formulation.program import Program
 from sdpdispatch.formulation.terms import AbsSine
 from sdpdispatch.methods.moment.approximants import Degrees, has_exponentials, least_degree
 from sdpdispatch.numeric.twin import Twin
 from sdpdispatch.proof.sos.lifting import MAX_DEGREE, Lifting
 from sdpdispatch.settings import Settings
-from sdpdispatch.solvers.sos import Clique, Relaxation
 
 # The widest moment matrix that is chosen unasked; it takes up to a minute. First-order ones are cheaper.
 _WIDEST = 91
@@ -52,14 +50,11 @@ class Plan:
     def highest_order(self) -> int:
         return max(self.order, self.joint)
 
-    def relax(self, lifting: Lifting, system: System, dense: bool) -> Relaxation:
-        originals = range(len(lifting.originals))
-        if dense:
-            return Relaxation.textbook(system, self.order, sides=originals)
-        cliques = [Clique((variable, *lifting.lifted.get(variable, ())), self.order) for variable in originals]
-        if self.joint:
-            cliques.append(Clique(originals, self.joint))
-        return Relaxation(system, cliques)
+    def moments(self, lifting: Lifting) -> int:
+        """The unknowns of the sparse relaxation, where there is no lifting variable."""
+        free = sum(low != high for low, high in lifting.box)
+        mixed = math.comb(free + 2 * self.joint, free) - 1 - 2 * self.joint * free
+        return 2 * self.highest_order * free + mixed
 
 
 def _order_for(degree: int) -> int:

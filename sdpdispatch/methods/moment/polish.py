@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,9 @@ from sdpdispatch.proof.sos.lifting import Lifting
 from sdpdispatch.solvers import nlp
 from sdpdispatch.solvers.local.search import LocalSearch
 from sdpdispatch.solvers.local.smooth import Duals
-from sdpdispatch.solvers.sos import Solution
+
+if TYPE_CHECKING:
+    from sdpdispatch.solvers.sos import Solution
 
 _SCATTERED_STARTS = 6
 _ONE_POINT_SPREAD = 0.02  # moments with smaller standard deviations, on [-1, 1], are those of one point
@@ -33,7 +35,7 @@ def best_of(*candidates: Candidate | None) -> Candidate | None:
     return min(filter(None, candidates), key=lambda candidate: candidate.value, default=None)
 
 
-def _starts(solution: Solution, originals: int) -> Iterator[Floats]:
+def _starts(solution: "Solution", originals: int) -> Iterator[Floats]:
     """The first moments and, where they are the mean of several points, draws with their spread."""
     means = solution.point
     assert means is not None
@@ -99,7 +101,7 @@ class Polisher:
         duals = self._duals(lifting, found.multipliers.equalities, found.multipliers.inequalities)
         return Candidate(found.objective, point, duals)
 
-    def polish(self, lifting: Lifting, solution: Solution, approximated: bool) -> Candidate | None:
+    def polish(self, lifting: Lifting, solution: "Solution", approximated: bool) -> Candidate | None:
         """The best point near the first moments: a minimiser of the system if `approximated`, else of the Program."""
         if solution.point is None or solution.equality_multipliers is None:
             return None
