@@ -1,6 +1,8 @@
 """The `sdpdispatch` program."""
 
+import atexit
 import errno
+import gc
 import io
 import sys
 import warnings
@@ -17,6 +19,8 @@ from sdpdispatch.cli.output import note, output_failed, say, warn
 from sdpdispatch.errors import InputError, SoundnessError
 from sdpdispatch.files import guarding_files
 from sdpdispatch.report.fonts import IllegibleName
+
+_OBJECTS_PER_COLLECTION = 50_000  # at Python's own rate, collecting takes a tenth of a short command
 
 
 def _print_version(wanted: bool) -> None:
@@ -65,7 +69,10 @@ def _own_warnings_as_notes() -> Iterator[None]:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with its code."""
     clock.start()
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:  # the process is ours
+        arguments = sys.argv[1:]
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        atexit.register(gc.freeze)  # or Python would search every module for garbage on its way out
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a unit's name must not crash an ASCII terminal

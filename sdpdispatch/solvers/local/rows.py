@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sdpdispatch.numeric.arrays import Floats, Indices
 from sdpdispatch.numeric.polynomials import Polynomials
 from sdpdispatch.numeric.twin import Expressions, Twin
+from sdpdispatch.solvers.nlp.linear import compressed
 from sdpdispatch.solvers.nlp.program import Matrix
 from sdpdispatch.solvers.nlp.scaling import DENSE_ENTRIES
 
@@ -91,7 +91,7 @@ class RowBlock:
         """The whole Jacobian, given that of the polynomials and each function's slopes."""
         if self.is_dense:
             return jacobian + self.weights @ slopes
-        return jacobian + sparse.csr_array(self.weights) @ sparse.csr_array(slopes)
+        return jacobian + compressed(self.weights) @ compressed(slopes)
 
 
 class Rows(NamedTuple):

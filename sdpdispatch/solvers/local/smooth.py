@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sdpdispatch.numeric.arrays import Floats, Indices
 from sdpdispatch.numeric.terms import FunctionTable
@@ -138,6 +137,8 @@ class _Smoothed:
             of_caps = np.zeros((count, len(x)))
             of_caps[np.arange(count), variables] = slopes[self._capped]
             return np.vstack([of_rows, of_caps])
+        from scipy import sparse
+
         entries = (slopes[self._capped], variables, np.arange(count + 1))
         return sparse.vstack([sparse.csr_array(of_rows), sparse.csr_array(entries, (count, len(x)))], format="csr")
 

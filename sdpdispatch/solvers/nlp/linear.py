@@ -4,17 +4,15 @@
     [ A  -C  ] [y] = [bottom]        with C a positive diagonal
 
 A row of A with a single entry (such as a bound) only adds to the diagonal of W, and is eliminated first.
+scipy takes longer to load than a small problem to solve, so it is imported where it is needed.
 """
 
+import sys
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import qdldl
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.linalg import lapack
-from scipy.sparse.linalg import splu
 
 from sdpdispatch.numeric.arrays import Floats
 from sdpdispatch.solvers.nlp.program import Matrix
@@ -36,8 +34,20 @@ class _Factors(NamedTuple):
     negative_eigenvalues: int
 
 
+def is_sparse(matrix: Matrix) -> bool:
+    sparse = sys.modules.get("scipy.sparse")
+    return sparse is not None and not isinstance(matrix, np.ndarray) and sparse.issparse(matrix)
+
+
 def dense(matrix: Matrix) -> Floats:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
+    return matrix.toarray() if is_sparse(matrix) else matrix
+
+
+def compressed(entries: Any, shape: tuple[int, int] | None = None) -> Matrix:
+    """A sparse matrix by rows, from whatever scipy makes one of."""
+    from scipy import sparse
+
+    return sparse.csr_array(entries, shape, dtype=float)
 
 
 def diagonal(hessian: Matrix) -> Floats:
@@ -52,30 +62,38 @@ def add(*hessians: Matrix) -> Matrix:
     """A vector stands for a diagonal matrix, and the sum of vectors stays one."""
     vectors = [term for term in hessians if term.ndim == 1]
     matrices = [term for term in hessians if term.ndim == 2]
-    if vectors and matrices:
-        as_matrix = sparse.diags_array if sparse.issparse(matrices[0]) else np.diag
-        matrices.append(as_matrix(sum(vectors)))
+    if vectors and matrices and is_sparse(matrices[0]):
+        from scipy import sparse
+
+        matrices.append(sparse.diags_array(sum(vectors)))
+    elif vectors and matrices:
+        matrices.append(np.diag(sum(vectors)))
     terms = matrices or vectors
     return sum(terms[1:], terms[0])
 
 
 def single_rows(rows: Matrix) -> NDArray[np.bool_]:
     """Which rows have one entry at most."""
-    entries = np.diff(rows.indptr) if sparse.issparse(rows) else np.count_nonzero(rows, axis=1)
+    entries = np.diff(rows.indptr) if is_sparse(rows) else np.count_nonzero(rows, axis=1)
     return entries <= 1
 
 
 def rescale(matrix: Matrix, rows: Floats, columns: Floats) -> Matrix:
-    if not sparse.issparse(matrix):
+    if not is_sparse(matrix):
         return rows[:, None] * matrix * columns
     entries = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
-    return sparse.csr_array((entries, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+    return compressed((entries, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
 
 
 def _by_pivoting(matrix: Floats) -> _Factors | None:
     """Bunch and Kaufman's factorisation of a dense symmetric matrix. Here and below, None if it is singular."""
     if not len(matrix):
         return _Factors(lambda right: right, 0)
+    if len(matrix) == 1:
+        pivot = matrix[0, 0]
+        return _Factors(lambda right: right * (1 / pivot), int(pivot < 0)) if 0 < abs(pivot) < np.inf else None
+    from scipy.linalg import lapack
+
     factor, pivots, failed = lapack.dsytrf(matrix, lwork=_LAPACK_BLOCK * len(matrix))
     if failed or not np.isfinite(factor.diagonal()).all():
         return None
@@ -104,6 +122,10 @@ def _by_schur(w: Floats, a: Floats, c: Floats) -> _Factors | None:
 
 def _by_sparse_lu(w: Matrix, a: Matrix, c: Floats) -> _Factors | None:
     """It shows the inertia only if it keeps to the diagonal, and is accurate only if it need not: run both."""
+    import qdldl
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
     if w.ndim == 1:
         w = sparse.diags_array(w)
     matrix = sparse.block_array([[w, a.T], [a, sparse.diags_array(-c)]], format="csc")
@@ -124,8 +146,8 @@ def _factor(w: Matrix, a: Matrix, c: Floats) -> _Factors | None:
     is_diagonal = w.ndim == 1
     if is_diagonal and len(c) <= min(_SCHUR_ROWS, variables) and abs(w).min() > _LEAST_PIVOT:
         return _by_schur(w, dense(a), c)
-    is_sparse = sparse.issparse(a) and (is_diagonal or sparse.issparse(w)) and a.nnz < _SPARSE_SHARE * size**2
-    if is_sparse and size > _DENSE_SIZE:
+    has_few = is_sparse(a) and (is_diagonal or is_sparse(w)) and a.nnz < _SPARSE_SHARE * size**2
+    if has_few and size > _DENSE_SIZE:
         return _by_sparse_lu(w, a, c)
     matrix = np.zeros((size, size))
     matrix[:variables, :variables] = np.diag(w) if is_diagonal else dense(w)

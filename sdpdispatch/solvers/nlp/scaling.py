@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse
 
 from sdpdispatch.errors import InputError
 from sdpdispatch.numeric.arrays import Floats
@@ -35,7 +34,7 @@ def _for_each_variable(values: ArrayLike | None, default: float, size: int, name
 
 
 def _shaped(matrix: Matrix, name: str, *shapes: tuple[int, ...]) -> Matrix:
-    matrix = sparse.csr_array(matrix, dtype=float) if sparse.issparse(matrix) else np.asarray(matrix, dtype=float)
+    matrix = linear.compressed(matrix) if linear.is_sparse(matrix) else np.asarray(matrix, dtype=float)
     if matrix.shape not in shapes:
         raise InputError(f"{name} has the shape {matrix.shape}, not {shapes[0]}")
     return matrix
@@ -103,10 +102,13 @@ class ScaledProgram:
         self._bounded_above = np.flatnonzero(self.upper < np.inf)
         columns = np.concatenate([self._bounded_below, self._bounded_above])
         signs = np.repeat([-1.0, 1.0], [len(self._bounded_below), len(self._bounded_above)])
-        row_starts = np.arange(len(columns) + 1)
-        jacobian = sparse.csr_array((signs, columns, row_starts), shape=(len(columns), len(self._free)))
+        shape = (len(columns), len(self._free))
         self._is_dense = (self.functions + len(columns)) * len(self._own_start) <= DENSE_ENTRIES
-        self._bound_jacobian = jacobian.toarray() if self._is_dense else jacobian
+        if self._is_dense:
+            self._bound_jacobian = np.zeros(shape)
+            self._bound_jacobian[np.arange(len(columns)), columns] = signs
+        else:
+            self._bound_jacobian = linear.compressed((signs, columns, np.arange(len(columns) + 1)), shape)
 
     def _measure_sizes(self) -> tuple[float, Floats]:
         """The objective's typical change over one variable's range, and the length of each row's gradient."""
@@ -160,12 +162,16 @@ class ScaledProgram:
         blocks = []
         for part, rows in self._parts:
             block = self._own_jacobian(part, rows, full)
-            block = linear.dense(block) if self._is_dense else sparse.csr_array(block)
+            block = linear.dense(block) if self._is_dense else linear.compressed(block)
             if len(x) < len(full):
                 block = block[:, self._free]
             blocks.append(linear.rescale(block, 1 / self.row_sizes[rows], self._variable_sizes))
         blocks.append(self._bound_jacobian)
-        return np.vstack(blocks) if self._is_dense else sparse.vstack(blocks, format="csr")
+        if self._is_dense:
+            return np.vstack(blocks)
+        from scipy import sparse
+
+        return sparse.vstack(blocks, format="csr")
 
     def hessian(self, x: Floats, multipliers: Floats) -> Matrix:
         """Of the Lagrangian. It stays a vector if every part of it is one."""

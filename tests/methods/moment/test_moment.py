@@ -145,7 +145,7 @@ def test_an_interrupted_solve_still_has_a_certificate(monkeypatch):
         return replace(solution, answer=replace(solution.answer, outcome=Outcome.INTERRUPTED))
 
     monkeypatch.setattr(Relaxation, "solve", interrupted)
-    result = least_emission()
+    result = least_emission(solver="scs")
     assert (result.status, result.reason) == ("bounded", "interrupted")
     assert sd.verify(result.certificate).lower_bound < LEAST_EMISSION
 

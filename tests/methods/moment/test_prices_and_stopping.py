@@ -50,7 +50,7 @@ def test_a_large_problem_has_a_point_and_a_bound_before_its_first_relaxation(mon
     case = varied("eed-40", 120, valves=False)
     least = sd.solve(case)
     monkeypatch.setattr(Relaxation, "__init__", too_slow)
-    result = sd.solve(case, method="moment")
+    result = sd.solve(case, solver="scs")
     assert (result.status, result.reason, result.order) == ("bounded", OUT_OF_TIME, None)
     assert result.cost == pytest.approx(least.cost, rel=1e-6)
     assert 0.8 * least.cost < sd.verify(result.certificate).lower_bound < least.cost
