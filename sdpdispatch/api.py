@@ -17,6 +17,11 @@ from sdpdispatch.settings import DEFAULT_GAP, LOCAL_METHODS, Progress, Settings
 Method = Callable[[Problem, Settings], Result]
 
 
+def require_case(case: object, caller: str) -> None:
+    if not isinstance(case, Case):
+        raise InputError(f"{caller} takes a Case, not {type(case).__name__}; make one with sdpdispatch.load")
+
+
 def choose_method(problem: Problem, settings: Settings) -> tuple[str, str]:
     """The method to use and, for `auto`, why."""
     if settings.method != "auto":
@@ -160,8 +165,7 @@ def solve(
     Raises:
         InputError: The case or a keyword cannot be used.
     """
-    if not isinstance(case, Case):
-        raise InputError(f"solve takes a Case, not {type(case).__name__}; make one with sdpdispatch.load")
+    require_case(case, "solve")
     if demand is not None:
         case = replace(case, demand=exact(demand, "--demand"))
     case = case.with_commitment(commit)

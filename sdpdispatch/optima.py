@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from decimal import ROUND_CEILING, Context
 from typing import Any
 
 from sdpdispatch.api import solve_problem
@@ -13,14 +12,13 @@ from sdpdispatch.model import Goal, Problem
 from sdpdispatch.report.tables import Table
 from sdpdispatch.result import Result
 from sdpdispatch.schedules.running import schedule_problem
-from sdpdispatch.settings import DEFAULT_GAP, Settings
+from sdpdispatch.settings import DAY_SECONDS, DEFAULT_GAP, Settings
 from sdpdispatch.solvers.run import Run, Stopped
-from sdpdispatch.summary import objective_unit, shown_bound
+from sdpdispatch.summary import objective_unit, shown_bound, shown_upper_bound
 
 _DIGITS = 11
 _EMISSION_CAPS = {"eed-40": (180_000, 200_000, 250_000, 320_000)}
 _COPIES = {"valve-40": (2, 4), "chp-48": (2,)}
-_DAY_SECONDS = 60.0  # unless a limit is given: a large day may never close its gap
 
 _PAGE = """\
 # Certified optima
@@ -93,7 +91,7 @@ def _description(problem: Problem) -> dict[str, Any]:
 
 def _settings_for(problem: Problem, settings: Settings) -> Settings:
     lacks_limit = problem.case.periods and settings.time_limit is None
-    return replace(settings, time_limit=_DAY_SECONDS) if lacks_limit else settings
+    return replace(settings, time_limit=DAY_SECONDS) if lacks_limit else settings
 
 
 def command(problem: Problem, settings: Settings) -> str:
@@ -133,11 +131,10 @@ def record(result: Result, settings: Settings) -> dict[str, Any]:
 
 def _row(result: Result) -> dict[str, Any]:
     case, demand, heat_demand, least, cap = _description(result.problem).values()
-    upwards = Context(prec=_DIGITS, rounding=ROUND_CEILING)
     return {
         **{"case": case, "demand": demand, "heat demand": heat_demand, "least": least, "emission cap": cap},
         "lower bound": shown_bound(result.lower_bound, _DIGITS),
-        "upper bound": None if result.upper_bound is None else upwards.create_decimal(repr(result.upper_bound)),
+        "upper bound": shown_upper_bound(result.upper_bound, _DIGITS),
         "unit": objective_unit(result.problem),
         "status": str(result.status),
     }

@@ -3,7 +3,6 @@
 import shlex
 from collections.abc import Iterator
 from dataclasses import replace
-from decimal import ROUND_CEILING, Context
 from pathlib import Path
 
 from sdpdispatch import summary
@@ -23,7 +22,7 @@ from sdpdispatch.result import Result, Status
 from sdpdispatch.schedules import Schedule
 from sdpdispatch.schedules.plot import schedule_figure
 from sdpdispatch.schedules.summary import FIXED_PRICES, further_tables, periods_table, starts_of, units_table
-from sdpdispatch.summary import energy_unit, objective_name, objective_unit, shown_bound, total_unit
+from sdpdispatch.summary import energy_unit, objective_name, objective_unit, shown_bound, shown_upper_bound, total_unit
 
 _HEADLINE_DIGITS = 7
 _BOUND_DIGITS = 12
@@ -82,7 +81,7 @@ def _proved(result: Result) -> Iterator[str]:
     if result.upper_bound is None:
         yield f"No {noun} was proved to meet the constraints."
         return
-    upper = Context(prec=_BOUND_DIGITS, rounding=ROUND_CEILING).create_decimal(repr(result.upper_bound))
+    upper = shown_upper_bound(result.upper_bound, _BOUND_DIGITS)
     yield (
         f"One that meets them exactly has at most {upper:,f}{unit}. The tables show it rounded. "
         "Prices are the solver's estimates, and are no part of the proof."

@@ -15,6 +15,7 @@ KINDS = ("chebyshev-pade", "chebyshev", "taylor-pade", "minimax")  # as in `appr
 DEFAULT_KIND = KINDS[0]
 TERM_SPARSITIES = ("chordal", "block")
 DEFAULT_GAP = 1e-6
+DAY_SECONDS = 60.0  # for each day among many solves, unless a limit is given: a day may never close its gap
 
 
 class Progress(NamedTuple):

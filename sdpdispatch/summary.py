@@ -1,7 +1,7 @@
 """A result in words and rows."""
 
 import re
-from decimal import ROUND_FLOOR, Context, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import TYPE_CHECKING, Any
 
 from sdpdispatch.formulation.areas import area_demands
@@ -32,6 +32,10 @@ _FOR_PAPERS = ("cost", "emission", "loss", "marginal price", "heat price", "obje
 def shown_bound(bound: float | None, digits: int = 12) -> Decimal | None:
     """Fewer digits of a lower bound that are still a lower bound."""
     return None if bound is None else Context(prec=digits, rounding=ROUND_FLOOR).create_decimal(repr(bound))
+
+
+def shown_upper_bound(bound: float | None, digits: int = 12) -> Decimal | None:
+    return None if bound is None else Context(prec=digits, rounding=ROUND_CEILING).create_decimal(repr(bound))
 
 
 def with_unit(name: str, unit: str) -> str:

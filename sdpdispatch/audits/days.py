@@ -9,7 +9,7 @@ from decimal import Decimal
 from flint import arb, fmpq
 
 from sdpdispatch.audits.commitment import OTHER_START_RULE, start_costs, switch_ranges, with_other_start_rule
-from sdpdispatch.audits.findings import Detail, Finding
+from sdpdispatch.audits.findings import Detail, infeasible
 from sdpdispatch.audits.inspection import OBJECTIVE, Inspection, Total, miscalculation
 from sdpdispatch.exact.arithmetic import Range, ball, rational
 from sdpdispatch.formulation.commitment.switching import MIN_DOWN, MIN_UP
@@ -33,10 +33,6 @@ def _with_stores_as_units(outputs: Sequence[Decimal], units: int) -> list[Decima
 def _by_period(figures: Sequence[Decimal], periods: int) -> list[Sequence[Decimal]]:
     width = len(figures) // periods
     return [figures[width * number : width * (number + 1)] for number in range(periods)]
-
-
-def _infeasible(subject: str, amount: float | None, message: str) -> Detail:
-    return Detail(Finding.INFEASIBLE, subject, amount, message)
 
 
 def _scaled(values: Range, factor: fmpq) -> Range:
@@ -114,7 +110,7 @@ class DayInspection:
         found += self._commitment_violations(ranges)
         found += self._cap_violations()
         if len(found) > _MOST_LISTED:
-            found[_MOST_LISTED:] = [_infeasible("others", None, f"and {len(found) - _MOST_LISTED} more")]
+            found[_MOST_LISTED:] = [infeasible("others", None, f"and {len(found) - _MOST_LISTED} more")]
         return found
 
     def _commitment_violations(self, ranges: dict[int, Range]) -> list[Detail]:
@@ -143,13 +139,13 @@ class DayInspection:
             if unit in highest and reading.low > highest[unit]:
                 excess = float(output - highest[unit])
                 message = f"{variable.label} at {output} is {excess:.6g} above its highest output then, {highest[unit]}"
-                yield _infeasible(f"max of {variable.label}", excess, message)
+                yield infeasible(f"max of {variable.label}", excess, message)
             elif inspection.is_allowed(unit):
                 ends = (end for _, *piece in variable.pieces for end in piece)
                 excess = min((abs(float(end) - float(output)) for end in ends), default=0.0)
                 cause = "what its initial state, must_run and limits allow" if case.commit else "its ramp from p_prev"
                 message = f"{variable.label} at {output} is {excess:.6g} beyond {cause}"
-                yield _infeasible(f"{'commitment' if case.commit else 'ramp'} of {variable.label}", excess, message)
+                yield infeasible(f"{'commitment' if case.commit else 'ramp'} of {variable.label}", excess, message)
 
     def _link_violation(
         self, row: Row, ranges: dict[int, Range], narrowed: Collection[int | None] = ()
@@ -179,13 +175,11 @@ class DayInspection:
             message = f"the schedule breaks {row.label}"
         if row.name.family == LEVEL:
             message = f"{row.label} is at least {excess:.6g} too {'low' if low > 0 else 'high'}"
-        return _infeasible(row.label.removeprefix("the "), excess, message)
+        return infeasible(row.label.removeprefix("the "), excess, message)
 
     def _cap_violations(self) -> Iterator[Detail]:
         for name, cap in self._problem.goal.caps.items():
             total = self.total(name)
             if total.possible > ball(cap):
                 excess = float(total.typed) - float(cap)
-                yield _infeasible(
-                    f"{name} cap", excess, f"the schedule's {name} is {excess:.6g} above its cap of {cap}"
-                )
+                yield infeasible(f"{name} cap", excess, f"the schedule's {name} is {excess:.6g} above its cap of {cap}")

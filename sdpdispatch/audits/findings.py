@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsFloat
 
 from sdpdispatch.proof import Certificate
 
@@ -20,6 +20,10 @@ class Detail(NamedTuple):
     subject: str  # the constraint or the figure
     amount: float | None  # by how much, for the numbers as typed
     message: str
+
+
+def infeasible(subject: str, amount: SupportsFloat | None, message: str) -> Detail:
+    return Detail(Finding.INFEASIBLE, subject, None if amount is None else float(amount), message)
 
 
 class Optimum(NamedTuple):

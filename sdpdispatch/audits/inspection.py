@@ -12,7 +12,7 @@ from typing import NamedTuple
 from flint import arb, fmpq
 
 from sdpdispatch.audits.enclosures import Box
-from sdpdispatch.audits.findings import Detail, Finding
+from sdpdispatch.audits.findings import Detail, Finding, infeasible
 from sdpdispatch.audits.regions import distance_to, is_outside
 from sdpdispatch.audits.tolerance import allowance
 from sdpdispatch.exact.arithmetic import Range, ball, lower_end, rational, round_down, round_up, upper_end
@@ -93,10 +93,6 @@ def _broken_cap(mode: Mode, output: arb) -> tuple[float, str] | None:
 def _subject(row: Row) -> str:
     """A short name: "branch 3" for "the limit of branch 3"."""
     return row.label.removeprefix("the limit of ").removeprefix("the ")
-
-
-def _infeasible(subject: str, amount: Decimal | float, message: str) -> Detail:
-    return Detail(Finding.INFEASIBLE, subject, float(amount), message)
 
 
 def _all_areas(program: Program) -> Row:
@@ -225,7 +221,7 @@ class Inspection:
             label = self._program.variables[number].label
             if self._allowed[number] is None:
                 constraint, amount, how = _breach(unit, output)
-                yield _infeasible(
+                yield infeasible(
                     f"{constraint} of {label}", amount, f"{label} at {output} is {float(amount):.6g} {how}"
                 )
                 continue
@@ -238,7 +234,7 @@ class Inspection:
             if all(breaches):
                 excess, name = min(filter(None, breaches))
                 cap = f"{'emis' if name == EMISSION else name}_max"
-                yield _infeasible(
+                yield infeasible(
                     f"{cap} of {label}", excess, f"{label} at {output} emits {excess:.6g} more than its {cap}"
                 )
 
@@ -257,7 +253,7 @@ class Inspection:
             if high < least or low > most:
                 limit = least if typed < least else most
                 message = f"{label} at {typed} is {float(abs(typed - limit)):.6g} beyond its limit of {limit}"
-                yield _infeasible(f"limit of {label}", abs(typed - limit), message)
+                yield infeasible(f"limit of {label}", abs(typed - limit), message)
 
     def _region_violations(self) -> Iterator[Detail]:
         for number, heat in self._heat.items():
@@ -267,7 +263,7 @@ class Inspection:
             if polygon and is_outside(polygon, self._possible.balls[number], span(Reading.of(heat))):
                 distance = distance_to(polygon, float(output), float(heat))
                 message = f"unit {unit.name} at {output} with a heat of {heat} is {distance:.6g} outside its region"
-                yield _infeasible(f"region of unit {unit.name}", distance, message)
+                yield infeasible(f"region of unit {unit.name}", distance, message)
 
     def _row_violations(self, rows: Sequence[Row]) -> Iterator[Detail]:
         for row in rows:
@@ -281,13 +277,13 @@ class Inspection:
                 yield self._overload(row, float(excess))
             else:
                 amount = abs(float(excess))
-                yield _infeasible(_subject(row), amount, f"the dispatch breaks {row.label} by {amount:.6g}")
+                yield infeasible(_subject(row), amount, f"the dispatch breaks {row.label} by {amount:.6g}")
 
     def _overload(self, row: Row, excess: float) -> Detail:
         assert self._case.network is not None and row.name.number is not None
         line = self._case.network.branches[line_limits(self._case)[row.name.number].branch]
         where = f"{_subject(row)}, from bus {line.from_bus} to bus {line.to_bus},"
-        return _infeasible(_subject(row), excess, f"{where} carries {excess:.6g} more than its limit")
+        return infeasible(_subject(row), excess, f"{where} carries {excess:.6g} more than its limit")
 
     def _ac_shortage(self) -> Iterator[Detail]:
         """What an AC network loses is not known from the real outputs, but it is rarely negative."""
@@ -303,7 +299,7 @@ class Inspection:
             need += f" and losses of {lost:.6g}"
         side = "short of" if is_short else "above"
         message = f"the outputs add up to {generated:.10g}, {abs(shortfall):.6g} {side} {need}"
-        return _infeasible("balance", abs(shortfall), message)
+        return infeasible("balance", abs(shortfall), message)
 
     def confined(self, margin: Decimal = ZERO) -> Case:
         """The case with each unit held, by its ramp window, to the outputs that round to the claimed one.

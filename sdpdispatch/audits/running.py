@@ -7,7 +7,7 @@ from decimal import Decimal
 from functools import cache, partial
 from typing import Any
 
-from sdpdispatch.api import check_request
+from sdpdispatch.api import check_request, require_case
 from sdpdispatch.audits.findings import Audit
 from sdpdispatch.audits.judgement import FIGURES, Judgement, Terms, least
 from sdpdispatch.audits.tolerance import check_tolerance
@@ -20,11 +20,9 @@ from sdpdispatch.model import Case, Goal, Problem
 from sdpdispatch.model.decimals import ZERO, Number, exact
 from sdpdispatch.model.goal import PLAIN, Amounts, by_pollutant
 from sdpdispatch.result import Result, Status, unproved
-from sdpdispatch.settings import GLOBAL_METHODS, Settings
+from sdpdispatch.settings import DAY_SECONDS, GLOBAL_METHODS, Settings
 from sdpdispatch.solvers.run import INTERRUPTED, Stopped
 from sdpdispatch.sweeps import Sweep, Task
-
-_DAY_SECONDS = 60.0  # for each solve, unless the user set a limit: a day with valve points may never close its gap
 
 
 def as_typed(value: Number, what: str) -> Decimal:
@@ -152,7 +150,7 @@ def audit_claims(
         raise InputError(f"{case.name or 'the case'} has no emission data, so emission cannot be capped")
     chosen = settings or Settings()
     if case.periods and chosen.time_limit is None:
-        chosen = replace(chosen, time_limit=_DAY_SECONDS)
+        chosen = replace(chosen, time_limit=DAY_SECONDS)
     runner = sweep or Sweep(progress=chosen.progress)
     known: dict[Task, Result] = {}
     if chosen.method not in GLOBAL_METHODS:
@@ -230,8 +228,7 @@ def audit(
     `objective` is the claimed value of what `minimize`, `weight`, `emission_price` or `penalty_factor` states.
     `tolerance` is an imbalance that is allowed.
     """
-    if not isinstance(case, Case):
-        raise InputError(f"audit takes a Case, not {type(case).__name__}; make one with sdpdispatch.load")
+    require_case(case, "audit")
     outputs = None if dispatch is None else _outputs(case, dispatch, storage)
     figure, pollutant = named_emission(emission, pollutant)
     goal = least_cost(case, max_emission, pollutant).goal

@@ -15,7 +15,7 @@ from sdpdispatch.errors import InputError
 from sdpdispatch.io.tables.claims import Claim
 from sdpdispatch.model import Case, Goal, Problem
 from sdpdispatch.report.tables import Table
-from sdpdispatch.summary import shown_bound, total_unit, with_unit
+from sdpdispatch.summary import shown_bound, shown_upper_bound, total_unit, with_unit
 
 DEFAULT_WITHIN = 1e-4
 
@@ -24,7 +24,7 @@ _ALL_RUNS = "all runs"
 _DIGITS = 8  # of the optimum; the table's other values get as many decimals
 
 
-class Run(NamedTuple):
+class Trial(NamedTuple):
     """`value` is the true objective at the run's dispatch, or the claimed one if it has no dispatch."""
 
     value: float | None
@@ -38,7 +38,7 @@ class Sample:
 
     algorithm: str
     demand: Decimal | None
-    runs: Sequence[Run]
+    runs: Sequence[Trial]
     optimum: Optimum
 
     @property
@@ -103,13 +103,13 @@ def check_summary(claims: Sequence[Claim], gap: float) -> None:
         raise InputError(f"--within takes a relative gap such as 1e-4, not {gap:g}")
 
 
-def _run(claim: Claim, audit: Audit) -> Run:
+def _trial(claim: Claim, audit: Audit) -> Trial:
     findings = audit.findings
     has_dispatch = claim.dispatch is not None
     # A dispatch may be good although the figure beside it is wrong, and so impossible.
     is_misreported = has_dispatch and Finding.MISCALCULATED in findings
     is_refuted = Finding.INFEASIBLE in findings or (audit.accused and not is_misreported)
-    return Run(audit.objective, has_dispatch, counts=not is_refuted)
+    return Trial(audit.objective, has_dispatch, counts=not is_refuted)
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class Statistics:
         for algorithm, claim, audit in zip(algorithms(claims), claims, audits, strict=True):
             groups.setdefault((algorithm, claim.demand), []).append((claim, audit))
         samples = [
-            Sample(*key, [_run(*pair) for pair in pairs], pairs[0][1].optimum or Optimum())
+            Sample(*key, [_trial(*pair) for pair in pairs], pairs[0][1].optimum or Optimum())
             for key, pairs in groups.items()
         ]
         miscalculated = sum(Finding.MISCALCULATED in audit.findings for audit in audits)
@@ -161,7 +161,8 @@ class Statistics:
         low = shown_bound(optimum.lower_bound, 10)
         if optimum.upper_bound is None:
             return [f"The optimum{where} is proved to be at least {low}."]
-        notes = [f"The optimum{where} is proved to lie between {low} and {optimum.upper_bound:.10g}."]
+        high = shown_upper_bound(optimum.upper_bound, 10)
+        notes = [f"The optimum{where} is proved to lie between {low} and {high}."]
         if optimum.upper_bound - optimum.lower_bound > self.within * abs(optimum.lower_bound):
             notes.append("Runs are measured from the lower end, so more of them may be near the optimum.")
         if optimum.tolerance_worth is not None:

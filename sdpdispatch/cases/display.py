@@ -98,10 +98,6 @@ def _losses_table(units: Sequence[Unit], losses: Losses, of_what: str = "") -> T
     return Table(f"loss{of_what} = P'BP + B0.P + B00", ["B", *names], rows)
 
 
-def losses_table(case: Case, losses: Losses) -> Table:
-    return _losses_table(case.units, losses)
-
-
 def area_records(case: Case) -> dict[str, list[dict[str, Any]]]:
     """The areas and the ties, if it has any. `make_case` takes them back."""
     areas = [
@@ -156,6 +152,6 @@ def case_tables(case: Case) -> list[Table]:
     """The units, and then whichever of losses, areas, periods and storage the case has."""
     tables = [units_table(case)]
     if case.losses is not None:
-        tables.append(losses_table(case, case.losses))
+        tables.append(_losses_table(case.units, case.losses))
     tables += _area_tables(case)
     return tables + [Table.from_records(key.capitalize(), rows) for key, rows in day_json(case).items() if rows]

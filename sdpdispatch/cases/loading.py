@@ -12,7 +12,7 @@ from sdpdispatch.cases.catalogue import DATA, NAMES, copied
 from sdpdispatch.cases.copies import copies
 from sdpdispatch.cases.days import day_from, require_periods_or_demand
 from sdpdispatch.cases.making import assemble, committed, units_alone, units_from
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.files import StrPath
 from sdpdispatch.io.pglib_uc import read_pglib_uc
 from sdpdispatch.io.tables.day.sheets import day_sheets
@@ -99,10 +99,8 @@ def _with_goal(case: Case, path: Path, entries: dict[str, Any]) -> Case:
     keywords = {key: entries[key] for key in GOAL_KEYWORDS if key in entries}
     if not keywords:
         return case
-    try:
+    with blamed_on(f"{path}: its goal is not valid"):
         Problem.of(case, **keywords)
-    except InputError as error:
-        raise InputError(f"{path}: its goal is not valid: {error}") from None
     return replace(case, goal_keywords=keywords)
 
 

@@ -17,7 +17,7 @@ from sdpdispatch.report.tables import Table
 from sdpdispatch.result import Status
 from sdpdispatch.settings import DEFAULT_KIND, Settings
 from sdpdispatch.solvers.run import Run, Stopped
-from sdpdispatch.summary import shown_bound
+from sdpdispatch.summary import shown_bound, shown_upper_bound
 
 AUTOMATIC = "auto"
 _NO_FUNCTION = "No function is approximated, so the kinds and degrees make no difference."
@@ -98,8 +98,7 @@ class ExpressionComparison:
         """Rounded outward."""
         if sense(self.document) > 0:
             return shown_bound(result.lower_bound, _DIGITS)
-        negated = shown_bound(result.upper_bound and -result.upper_bound, _DIGITS)
-        return negated and -negated
+        return shown_upper_bound(result.upper_bound, _DIGITS)
 
 
 class _Rows:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdpdispatch.api import check_request
+from sdpdispatch.api import check_request, require_case
 from sdpdispatch.errors import InputError
 from sdpdispatch.evaluators.decisions import Decisions, names_of
 from sdpdispatch.evaluators.population import Population, Quadratics
@@ -186,8 +186,7 @@ def evaluator(
     commit: bool | None = None,
 ) -> Evaluator:
     """The problem that `solve` or `schedule` proves with the same keywords, as functions of whole populations."""
-    if not isinstance(case, Case):
-        raise InputError(f"evaluator takes a Case, not {type(case).__name__}; make one with sdpdispatch.load")
+    require_case(case, "evaluator")
     if demand is not None and case.periods:
         raise InputError("a day has no single demand; give it other periods")
     if demand is not None:

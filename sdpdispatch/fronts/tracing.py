@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sdpdispatch.errors import InputError
+from sdpdispatch.api import require_case
 from sdpdispatch.files import StrPath
 from sdpdispatch.fronts.bundle import bounds_of, certify
 from sdpdispatch.fronts.geometry import AXES, EMISSION, efficient, hull_edges, objective_vectors, ranges
@@ -224,8 +224,7 @@ def front(
         progress: As in `solve`.
         **settings: Those of `solve`, such as `method` and `gap`. They hold for every point.
     """
-    if not isinstance(case, Case):
-        raise InputError(f"front takes a Case, not {type(case).__name__}; make one with sdpdispatch.load")
+    require_case(case, "front")
     exact_caps = None if caps is None else tuple(exact(cap, "a cap") for cap in caps)
     sampling = Sampling(points=points, scheme=scheme, raw=raw, k1=k1, even=even, caps=exact_caps)
     problem = least_cost(case, max_emission, pollutant)

@@ -1,16 +1,14 @@
 """The JSON files of PGLib-UC, the IEEE PES library of unit commitment cases, by that library's model."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from sdpdispatch.errors import InputError
-from sdpdispatch.io.text import read_text
+from sdpdispatch.errors import InputError, blamed_on
+from sdpdispatch.io.text import read_text, without_repeated_keys
 from sdpdispatch.model import Case, Commitment, Curve, Period, Start, Unit
 from sdpdispatch.model.commitment import PGLIB_UC
 from sdpdispatch.model.day import MAX_PERIODS
@@ -26,14 +24,6 @@ _THERMAL_KEYS = (
     *("time_up_minimum", "time_down_minimum", "power_output_t0", "unit_on_t0", "time_up_t0", "time_down_t0"),
 )
 _ROUNDING = 1e-9  # the library's files give 0.44999999999999996 for the last point of a unit whose maximum is 0.45
-
-
-@contextmanager
-def _at(place: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 class _Record:
@@ -79,7 +69,7 @@ class _Record:
     def records(self, key: str, keys: tuple[str, ...]) -> list["_Record"]:
         if not (entries := self.part(key, list)):
             raise InputError(f"{key} is empty")
-        with _at(key):
+        with blamed_on(key):
             return [_Record(entry, keys) for entry in entries]
 
 
@@ -167,27 +157,18 @@ def _renewable(name: str, data: Any, length: int) -> tuple[Unit, list[Decimal], 
     return Unit(name, (Curve(ZERO, max(highs)),), commitment=commitment), lows, highs
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in found:
-            raise InputError(f"the key {key[:60]!r} appears twice")
-        found[key] = value
-    return found
-
-
 def _case(record: _Record, name: str) -> Case:
     length = record.count("time_periods")
     if not 1 <= length <= MAX_PERIODS:
         raise InputError(f"time_periods must be from 1 to {MAX_PERIODS:,}")
     units = []
     for key, data in record.part("thermal_generators", dict).items():
-        with _at(f"thermal generator {key[:60]}"):
+        with blamed_on(f"thermal generator {key[:60]}"):
             units.append(_thermal(key, data))
     lows: list[dict[str, Decimal]] = [{} for _ in range(length)]
     highs: list[dict[str, Decimal]] = [{} for _ in range(length)]
     for key, data in record.part("renewable_generators", dict).items():
-        with _at(f"renewable generator {key[:60]}"):
+        with blamed_on(f"renewable generator {key[:60]}"):
             unit, own_lows, own_highs = _renewable(key, data, length)
         units.append(unit)
         for number in range(length):
@@ -196,7 +177,7 @@ def _case(record: _Record, name: str) -> Case:
     periods = []
     demands = record.series("demand", length)
     for number, reserve in enumerate(record.series("reserves", length)):
-        with _at(f"period {number + 1}"):
+        with blamed_on(f"period {number + 1}"):
             least = tuple((key, low) for key, low in lows[number].items() if low)
             most = tuple(highs[number].items())
             periods.append(Period(demands[number], reserve=reserve, max_outputs=most, min_outputs=least))
@@ -209,9 +190,9 @@ def read_pglib_uc(path: Path) -> Case | None:
     text = read_text(path)
     if not any(f'"{key}"' in text for key in ("time_periods", "thermal_generators")):
         return None
-    with _at(path):
+    with blamed_on(path):
         try:
-            data = json.loads(text, parse_float=Decimal, parse_int=Decimal, object_pairs_hook=_without_repeats)
+            data = json.loads(text, parse_float=Decimal, parse_int=Decimal, object_pairs_hook=without_repeated_keys)
         except json.JSONDecodeError as error:
             is_cut = error.pos >= len(text.rstrip()) or not text.rstrip().endswith("}")
             cause = "the JSON is cut short" if is_cut else f"this is not valid JSON ({error.msg})"

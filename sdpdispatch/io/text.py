@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from typing import Any
 
 from sdpdispatch.errors import InputError
 from sdpdispatch.files import StrPath, read_bytes
@@ -56,3 +57,13 @@ def decode(content: bytes, source: object) -> str:
 
 def read_text(path: StrPath, limit: int = MAX_FILE_BYTES) -> str:
     return decode(read_bytes(path, limit), path)
+
+
+def without_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """An `object_pairs_hook` for JSON, which would otherwise keep the last of two values."""
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise InputError(f"the key {key[:60]!r} is given twice")
+        found[key] = value
+    return found

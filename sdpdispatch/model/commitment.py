@@ -14,7 +14,7 @@ PGLIB_UC = "pglib-uc"
 MAX_START_CATEGORIES = 20
 
 
-def _require_not_negative(part: object, *names: str) -> None:
+def require_not_negative(part: object, *names: str) -> None:
     for name in names:
         if (value := getattr(part, name)) is not None and value < 0:
             raise InputError(f"{name} ({value}) is negative")
@@ -32,7 +32,7 @@ class Start:
         make_exact(self, ["cost", "least_hours"], ["most_hours"])
         if self.cost < 0:
             raise InputError(f"the cost of a start ({self.cost}) is negative")
-        _require_not_negative(self, "most_hours", "least_hours")
+        require_not_negative(self, "most_hours", "least_hours")
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +54,7 @@ class Commitment:
 
     def __post_init__(self) -> None:
         make_exact(self, ["min_up", "min_down"], ["initial_hours", "start_ramp", "stop_ramp"])
-        _require_not_negative(self, "min_up", "min_down", "initial_hours", "start_ramp", "stop_ramp")
+        require_not_negative(self, "min_up", "min_down", "initial_hours", "start_ramp", "stop_ramp")
         for name in ("initially_on", "must_run", "gives_reserve"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false")

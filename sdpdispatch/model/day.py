@@ -5,15 +5,10 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from sdpdispatch.errors import InputError
+from sdpdispatch.model.commitment import require_not_negative
 from sdpdispatch.model.decimals import ONE, ZERO, exact, make_exact
 
 MAX_PERIODS = 10_000
-
-
-def _require_not_negative(part: object, *names: str) -> None:
-    for name in names:
-        if (value := getattr(part, name)) < 0:
-            raise InputError(f"{name} ({value}) is negative")
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +32,7 @@ class Period:
         make_exact(self, ["demand", "hours", "reserve"], ["heat_demand"])
         if self.hours <= 0:
             raise InputError(f"hours ({self.hours}) must be above zero; it is the period's length")
-        _require_not_negative(self, "reserve")
+        require_not_negative(self, "reserve")
         for end in ("max", "min"):
             self._settle_outputs(end)
 
@@ -81,7 +76,7 @@ class Store:
             raise InputError("a store's name and area must be text")
         if self.bus is not None and type(self.bus) is not int:
             raise InputError("a store's bus must be a whole number")
-        _require_not_negative(self, *sizes)
+        require_not_negative(self, *sizes)
         for name in efficiencies:
             if not 0 < (efficiency := getattr(self, name)) <= 1:
                 raise InputError(f"{name} ({efficiency}) must be above 0 and at most 1")
@@ -91,7 +86,7 @@ class Store:
         if self.energy_start < self.energy_min:
             raise InputError(f"energy_start ({self.energy_start}) is below energy_min ({self.energy_min})")
         if self.energy_end is not None:
-            _require_not_negative(self, "energy_end")
+            require_not_negative(self, "energy_end")
 
     @property
     def least_final_energy(self) -> Decimal:

@@ -10,7 +10,7 @@ from sdpdispatch.numeric.arrays import Floats
 from sdpdispatch.numeric.twin import twin_of
 
 
-class Evaluator:
+class UnitCurves:
     """Each unit is on its first curve. But for `loss`, a method gives a figure for each unit."""
 
     def __init__(self, case: Case) -> None:

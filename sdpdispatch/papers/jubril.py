@@ -18,7 +18,7 @@ from sdpdispatch.methods.moment.approximants import Degrees, exponentials, store
 from sdpdispatch.methods.moment.plan import least_order
 from sdpdispatch.model import Case, Goal, Problem
 from sdpdispatch.numeric.arrays import Floats
-from sdpdispatch.papers.evaluation import Evaluator
+from sdpdispatch.papers.evaluation import UnitCurves
 from sdpdispatch.papers.jubril_tables import DEGREES, DISPATCHES, ELLIPSE_AXIS, EXTREMES, FRONT_POINTS, SIZES, Column
 from sdpdispatch.papers.report import Comparison, Figure, Part, Plot, Supplement
 from sdpdispatch.papers.running import front, solve
@@ -70,8 +70,8 @@ class _Extreme:
         return f"least {self.goal}{', losses' if self.case.losses else ''}"
 
     @cached_property
-    def curves(self) -> Evaluator:
-        return Evaluator(self.case)
+    def curves(self) -> UnitCurves:
+        return UnitCurves(self.case)
 
     @cached_property
     def results(self) -> dict[Degrees, Result]:

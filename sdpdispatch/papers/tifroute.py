@@ -16,7 +16,7 @@ from sdpdispatch.fronts.plot import draw_vectors, label_axes
 from sdpdispatch.methods.local.search import solve_smoothed
 from sdpdispatch.model import Case, Goal, Problem
 from sdpdispatch.numeric.arrays import Floats
-from sdpdispatch.papers.evaluation import Evaluator
+from sdpdispatch.papers.evaluation import UnitCurves
 from sdpdispatch.papers.paired import GAP, Paired, totals
 from sdpdispatch.papers.report import Comparison, Figure, Part, Plot, Supplement
 from sdpdispatch.papers.running import solve
@@ -65,7 +65,7 @@ def _caps(case: Case) -> list[float]:
     return [math.ceil(_CAP_SCALE * cap) / _CAP_SCALE for cap in caps]
 
 
-def _fronts(case: Case, curves: Evaluator) -> Fronts:
+def _fronts(case: Case, curves: UnitCurves) -> Fronts:
     """Each cap is started from both ends and from the last cap's answer. The best at the first mu is followed on."""
     ends = [np.array([output, float(case.demand) - output]) for output in (curves.low[0], curves.high[0])]
     fronts: Fronts = {mu: [] for mu in _FIGURES}
@@ -82,13 +82,13 @@ def _fronts(case: Case, curves: Evaluator) -> Fronts:
     return fronts
 
 
-def _without_valves(curves: Evaluator, row: _Row) -> str:
+def _without_valves(curves: UnitCurves, row: _Row) -> str:
     if abs(curves.smooth_cost(np.array(row.outputs)).sum() - row.cost) > _REMAINDER:
         return ""
     return f"The printed cost is, within {_REMAINDER:g} $/h, the cost of the printed outputs without the valve terms."
 
 
-def _evaluated(case: Case, curves: Evaluator) -> Comparison:
+def _evaluated(case: Case, curves: UnitCurves) -> Comparison:
     figures = []
     for number, row in _TABLE_1.items():
         outputs = np.array(row.outputs)
@@ -101,7 +101,7 @@ def _evaluated(case: Case, curves: Evaluator) -> Comparison:
         for number, row in _TABLE_1.items()
         if abs(sum(row.outputs) - float(case.demand)) > _TOLERANCE
     ]
-    as_printed = Evaluator(with_tifroutes_signs(case)).emission(_TABLE_1[70].outputs).sum()
+    as_printed = UnitCurves(with_tifroutes_signs(case)).emission(_TABLE_1[70].outputs).sum()
     notes.append(
         "Our linear emission terms are negative. "
         f"With the plus signs of section 5.4, row 70 would emit {as_printed:.2f} kg/h."
@@ -126,7 +126,7 @@ def _least_cost(case: Case) -> list[Figure]:
     ]
 
 
-def _solved(case: Case, curves: Evaluator, pairs: list[Paired]) -> Comparison:
+def _solved(case: Case, curves: UnitCurves, pairs: list[Paired]) -> Comparison:
     figures = []
     for number, row in _TABLE_1.items():
         pair = pairs[number - 1]
@@ -138,7 +138,7 @@ def _solved(case: Case, curves: Evaluator, pairs: list[Paired]) -> Comparison:
     return Comparison("table-1", "Table 1: least cost under each cap", tuple(figures), (note,))
 
 
-def _equations(curves: Evaluator) -> Comparison:
+def _equations(curves: UnitCurves) -> Comparison:
     """At the outputs of row 70, where the two valve terms are far apart."""
     outputs = np.array(_TABLE_1[70].outputs)
     valves = smooth_abs(curves.valve(outputs), min(_FIGURES))
@@ -152,7 +152,7 @@ def _equations(curves: Evaluator) -> Comparison:
     return Comparison("equations-5.1-5.2", "Equations 5.1 and 5.2 against the units' costs", tuple(figures))
 
 
-def _smoothing_errors(curves: Evaluator) -> Comparison:
+def _smoothing_errors(curves: UnitCurves) -> Comparison:
     """The bound is reached wherever a valve term is far from zero, so the largest error should equal it."""
     valves: Floats = curves.valve(np.linspace(curves.low, curves.high, _ERROR_SAMPLES))
     figures = []
@@ -200,7 +200,7 @@ def _plot(case: Case, fronts: Fronts, path: Path) -> None:
 
 def parts() -> Iterator[Part]:
     case = load("tifroute-2")
-    curves = Evaluator(case)
+    curves = UnitCurves(case)
     yield _evaluated(case, curves)
 
     fronts = _fronts(case, curves)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from sdpdispatch.cases import editing, load
 from sdpdispatch.cases.as_printed import TRUST_REGION_TABLE_1
 from sdpdispatch.model import Case
-from sdpdispatch.papers.evaluation import Evaluator
+from sdpdispatch.papers.evaluation import UnitCurves
 from sdpdispatch.papers.paired import Paired
 from sdpdispatch.papers.report import Comparison, Figure, Part, Plot, Supplement
 from sdpdispatch.report.figures import COLORS, new_figure, plain, save_figure
@@ -50,15 +50,15 @@ _TOLERANCES = {"cost": 0.07, "emission": 2e-5}
 _SAME_COEFFICIENT = 1e-9  # relative
 
 
-def _total(curves: Evaluator, goal: str, column: _Column) -> float:
+def _total(curves: UnitCurves, goal: str, column: _Column) -> float:
     return float(getattr(curves, goal)(column.outputs).sum())
 
 
-def _coefficients(curves: Evaluator) -> Comparison:
+def _coefficients(curves: UnitCurves) -> Comparison:
     """The quoted columns of Table 3 tell which of two values their authors computed with."""
     witnesses = {name: COLUMNS["emission"][name] for name in ("NSGA", "NPGA", "SPEA")}
 
-    def miss(trial: Evaluator) -> float:
+    def miss(trial: UnitCurves) -> float:
         return max(abs(_total(trial, "emission", column) - column.emission) for column in witnesses.values())
 
     figures = []
@@ -73,7 +73,7 @@ def _coefficients(curves: Evaluator) -> Comparison:
                 agreeing += 1
                 continue
             values[unit] = Decimal(str(printed)) * Decimal(str(factor))
-            with_printed = miss(Evaluator(editing.with_column(curves.case, name, values)))
+            with_printed = miss(UnitCurves(editing.with_column(curves.case, name, values)))
             with_ours = miss(curves)
             cause = (
                 f"With {figure.ours:.4g} the NSGA, NPGA and SPEA dispatches of Table 3 give their printed emissions "
@@ -97,7 +97,7 @@ def _shortfall(case: Case, column: _Column) -> str:
     )
 
 
-def _best(case: Case, curves: Evaluator, goal: str) -> Comparison:
+def _best(case: Case, curves: UnitCurves, goal: str) -> Comparison:
     """Table 2 or 3. Section 6 says that the system has losses, and gives no formula that could be evaluated."""
     pair = Paired.of(case, "trust-region", minimize=goal)
     lossless = Paired.of(replace(case, losses=None), "trust-region", minimize=goal)
@@ -131,7 +131,7 @@ def _best(case: Case, curves: Evaluator, goal: str) -> Comparison:
     return Comparison(f"table-{number}", f"Table {number}: least {goal}, the proposed column", tuple(figures), notes)
 
 
-def _columns(case: Case, curves: Evaluator) -> Table:
+def _columns(case: Case, curves: UnitCurves) -> Table:
     rows = [
         [
             f"Table {_NUMBERS[goal]} {name}",
@@ -184,7 +184,7 @@ def _plot(case: Case, pairs: list[Paired], path: Path) -> None:
 
 def parts() -> Iterator[Part]:
     case = load("ieee30-losses")
-    curves = Evaluator(case)
+    curves = UnitCurves(case)
     yield _coefficients(curves)
     for goal in COLUMNS:
         yield _best(case, curves, goal)

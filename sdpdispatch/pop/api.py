@@ -6,14 +6,14 @@ from importlib.util import find_spec
 from numbers import Integral
 from typing import Any
 
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.files import StrPath
 from sdpdispatch.formulation.expressions.document import WHOLE_KEYS, sense
 from sdpdispatch.formulation.expressions.statement import Statement
 from sdpdispatch.pop import branching_verdict
 from sdpdispatch.pop.branching import Branching
 from sdpdispatch.pop.polynomial import DEFAULT_SECONDS, PolynomialPolicy
-from sdpdispatch.pop.reading import blaming, parse, read_document
+from sdpdispatch.pop.reading import parse, read_document
 from sdpdispatch.pop.result import Result
 from sdpdispatch.pop.verdict import as_maximum, unread_result
 from sdpdispatch.settings import DEFAULT_GAP, Progress, Settings
@@ -82,7 +82,7 @@ def minimize_file(path: StrPath, *, route: str | None = None, **options: Any) ->
     _require_known("minimize_file", options, _OPTIONS)
     document = read_document(path)
     settings = Settings(**options)
-    with blaming(path):
+    with blamed_on(path):
         return solve(document, settings, route)
 
 

@@ -3,16 +3,14 @@
 import math
 from collections.abc import Iterator
 
-from sdpdispatch.exact.arithmetic import Rejected, float_up, round_up
+from sdpdispatch.exact.arithmetic import float_up, round_up
 from sdpdispatch.formulation.expressions.columns import Call
 from sdpdispatch.numeric.functions import curve_of
 from sdpdispatch.pop.branching import Branching
 from sdpdispatch.pop.result import Result
 from sdpdispatch.pop.verdict import issue_for_minimum, relative_gap, sorting_key
-from sdpdispatch.proof import Certificate, Verdict
 from sdpdispatch.proof.spatial.box import Box
 from sdpdispatch.result import Status
-from sdpdispatch.solvers.run import OUT_OF_TIME, Run, Stopped
 from sdpdispatch.solvers.sos.hierarchy.minimizers import Extent
 
 _NEAR_POLE = 1e-20
@@ -26,9 +24,11 @@ _EXTENTS = {
 
 def checked_result(branching: Branching) -> Result:
     best = branching.incumbent.best
-    certificate, verdict = _issued(branching)
-    status = _status(branching, verdict)
-    lower_bound = None if verdict is None else verdict.lower_bound
+    proof = branching.search.proof()
+    issued = issue_for_minimum("spatial", branching.problem.document, proof, best, branching.settings.gap)
+    branching.reason = issued.failure or branching.reason
+    status = issued.status(branching.incumbent.allowed_gap)
+    lower_bound = issued.lower_bound
     objective = None if best is None or status is Status.UNKNOWN else best.value
     points = [] if objective is None else branching.incumbent.minimizers()
     last = branching.relaxed[-1] if branching.relaxed else None
@@ -47,37 +47,9 @@ def checked_result(branching: Branching) -> Result:
         approximation_error=branching.approximation_error,
         nodes=branching.search.nodes,
         reason="; ".join(filter(None, _reasons(branching, status))),
-        certificate=certificate,
+        certificate=issued.certificate,
         _relaxation=last and last.relaxation,
     )
-
-
-def _issued(branching: Branching) -> tuple[Certificate | None, Verdict | None]:
-    proof = branching.search.proof()
-    if proof is None:
-        return None, None
-    best = branching.incumbent.best
-    Run.current().report("checking the proof", best and best.value)
-    try:
-        return issue_for_minimum(
-            "spatial", branching.problem.document, proof, best and best.document, branching.settings.gap
-        )
-    except Rejected as error:
-        branching.reason = f"the checker refused the proof as a whole: {error}"
-    except Stopped:
-        branching.reason = f"{OUT_OF_TIME} before the proof was checked"
-    return None, None
-
-
-def _status(branching: Branching, verdict: Verdict | None) -> Status:
-    if verdict is None:
-        return Status.UNKNOWN
-    if verdict.infeasible:
-        return Status.INFEASIBLE
-    if verdict.lower_bound is None or verdict.upper_bound is None:
-        return Status.BOUNDED
-    is_closed = verdict.upper_bound - verdict.lower_bound <= branching.incumbent.allowed_gap
-    return Status.OPTIMAL if is_closed else Status.BOUNDED
 
 
 def _reasons(branching: Branching, status: Status) -> Iterator[str]:

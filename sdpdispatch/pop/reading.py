@@ -3,20 +3,19 @@
 import json
 import re
 import tomllib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from decimal import Decimal
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.files import StrPath
 from sdpdispatch.formulation.expressions.document import KEYS, WHOLE_KEYS, goal_key
 from sdpdispatch.formulation.expressions.factorable import Factorable
 from sdpdispatch.formulation.expressions.parser import NotRational
 from sdpdispatch.formulation.expressions.statement import Statement
-from sdpdispatch.io.text import read_text
+from sdpdispatch.io.text import read_text, without_repeated_keys
 
 MAX_FILE_BYTES = 8 * 2**20
 _SPELLINGS = {"minimise": "minimize", "maximise": "maximize"}
@@ -41,15 +40,6 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "⋅"
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for key, value in pairs:
-        if key in found:
-            raise InputError(f"the key {key[:40]!r} is given twice")
-        found[key] = value
-    return found
-
-
 def _decoded(text: str) -> Any:
     # What copying from a page or a chat brings along: no-break spaces, a code fence, and comment lines in JSON.
     text = re.sub(r"(?m)^(?:```\w*|[ \t]*(?://|#).*)$", "", text.replace("\xa0", " "))
@@ -58,7 +48,7 @@ def _decoded(text: str) -> Any:
     as_json = re.match(r'\s*(\{|\[\s*[\[{"])', text) is not None
     try:
         if as_json:
-            return json.loads(text, object_pairs_hook=_without_repeats, parse_float=str, parse_constant=Decimal)
+            return json.loads(text, object_pairs_hook=without_repeated_keys, parse_float=str, parse_constant=Decimal)
         return tomllib.loads(
             text, parse_float=lambda number: Decimal("NaN") if "n" in number else number.replace("_", "")
         )
@@ -156,7 +146,7 @@ def _document(content: Any) -> tuple[dict[str, Any], list[str]]:
 def read_document(path: StrPath, note: Callable[[str], object] = lambda text: None) -> dict[str, Any]:
     """The problem with its expressions still as text. `note` is told which keys were left out."""
     text = read_text(path, MAX_FILE_BYTES)
-    with blaming(path):
+    with blamed_on(path):
         try:
             document, unused = _document(_decoded(text))
         except RecursionError:
@@ -187,14 +177,5 @@ def parse(document: dict[str, Any]) -> Statement | Factorable:
 
 def read_problem(path: StrPath) -> Statement | Factorable:
     document = read_document(path)
-    with blaming(path):
+    with blamed_on(path):
         return parse(document)
-
-
-@contextmanager
-def blaming(path: StrPath) -> Iterator[None]:
-    """Name the file in any complaint about the input."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None

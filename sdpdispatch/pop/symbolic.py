@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy
 
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.exact.polynomial import Polynomial
 from sdpdispatch.formulation.expressions.functions import FUNCTIONS
 from sdpdispatch.formulation.expressions.parser import MAX_DEPTH, NAME
@@ -151,10 +151,8 @@ def as_document(
     names = _names(symbols)
 
     def written(part: Any, write: Callable[[Any, Mapping[Any, str]], str], place: str) -> str:
-        try:
+        with blamed_on(place):
             return part if isinstance(part, str) else write(part, names)
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
 
     expression = written(objective, _expression, goal)
     texts = [written(part, _relation, f"subject_to, relation {number}") for number, part in enumerate(relations, 1)]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from sdpdispatch.exact.arithmetic import Rejected, float_up, round_up
 from sdpdispatch.formulation.expressions.document import Document, sense
@@ -41,13 +41,14 @@ def unread_result(document: dict[str, Any], stop_reason: str) -> Result:
 
 
 def checked_result(state: HierarchyState, symbols: Sequence[Any]) -> Result:
-    certificate, verdict = _issued(state)
-    status = _status(state, verdict)
+    issued = issue_for_minimum("sos", state.statement.document, _best_proof(state), state.pool.best, state.settings.gap)
+    state.reason = issued.failure or state.reason
+    status = _status(state, issued)
     extent = state.extent if status in (Status.OPTIMAL, Status.NUMERICAL) else Extent.UNKNOWN
     points = [] if status is Status.UNKNOWN else _listed_points(state, extent)
     best = state.pool.best
     objective = points[0].value if points else None
-    lower_bound = None if verdict is None else verdict.lower_bound
+    lower_bound = issued.lower_bound
     return Result(
         status=status,
         objective=objective,
@@ -62,7 +63,7 @@ def checked_result(state: HierarchyState, symbols: Sequence[Any]) -> Result:
         orders=state.records,
         route=state.form_name,
         reason=_reason(state, status),
-        certificate=certificate,
+        certificate=issued.certificate,
         _state=state,
         _statement=state.statement,
         _symbols=symbols,
@@ -75,13 +76,43 @@ def relative_gap(objective: float | None, lower_bound: float | None) -> float | 
     return max(objective - lower_bound, 0.0) / max(1.0, abs(objective))
 
 
-def issue_for_minimum(kind: str, document: Document, proof: Any, point: Any, gap: float) -> tuple[Certificate, Verdict]:
-    """The verdict's bounds are on what the solvers minimise, which is the negated objective of a maximisation."""
-    with enforced_deadline(grace=math.inf):
-        certificate, verdict = issue(kind, document, proof, point, gap)
+class Issued(NamedTuple):
+    """The checker's word. Its bounds are on what the solvers minimise: the negated objective of a maximisation."""
+
+    certificate: Certificate | None = None
+    verdict: Verdict | None = None
+    failure: str = ""  # why a proof has no certificate
+
+    @property
+    def lower_bound(self) -> float | None:
+        return None if self.verdict is None else self.verdict.lower_bound
+
+    def status(self, allowed_gap: float) -> Status:
+        verdict = self.verdict
+        if verdict is None:
+            return Status.UNKNOWN
+        if verdict.infeasible:
+            return Status.INFEASIBLE
+        if verdict.lower_bound is None or verdict.upper_bound is None:
+            return Status.BOUNDED
+        return Status.OPTIMAL if verdict.upper_bound - verdict.lower_bound <= allowed_gap else Status.BOUNDED
+
+
+def issue_for_minimum(kind: str, document: Document, proof: Any, best: Any, gap: float) -> Issued:
+    """The checker takes all of it from the problem's text. `best` is either search's best point, or None."""
+    if proof is None:
+        return Issued()
+    Run.current().report("checking the proof", best and best.value)
+    try:
+        with enforced_deadline(grace=math.inf):
+            certificate, verdict = issue(kind, document, proof, best and best.document, gap)
+    except Rejected as error:
+        return Issued(failure=f"the checker refused the proof as a whole: {error}")
+    except Stopped:
+        return Issued(failure=f"{OUT_OF_TIME} before the proof was checked")
     if sense(document) < 0:
         verdict = replace(verdict, lower_bound=_negated(verdict.upper_bound), upper_bound=_negated(verdict.lower_bound))
-    return certificate, verdict
+    return Issued(certificate, verdict)
 
 
 def _negated(value: float | None) -> float | None:
@@ -123,31 +154,11 @@ def _best_proof(state: HierarchyState) -> Any:
     return None
 
 
-def _issued(state: HierarchyState) -> tuple[Certificate | None, Verdict | None]:
-    """The certificate, once the checker has accepted all of it from the problem's text."""
-    proof = _best_proof(state)
-    if proof is None:
-        return None, None
-    best = state.pool.best
-    Run.current().report("checking the proof", best and best.value)
-    try:
-        return issue_for_minimum("sos", state.statement.document, proof, best and best.document, state.settings.gap)
-    except Rejected as error:
-        state.reason = f"the checker refused the proof as a whole: {error}"
-    except Stopped:
-        state.reason = f"{OUT_OF_TIME} before the proof was checked"
-    return None, None
-
-
-def _status(state: HierarchyState, verdict: Verdict | None) -> Status:
-    if verdict is None:
-        return Status.NUMERICAL if state.is_numerical and not state.has_no_minimum else Status.UNKNOWN
-    if verdict.infeasible:
-        return Status.INFEASIBLE
-    if verdict.lower_bound is None or verdict.upper_bound is None:
-        return Status.BOUNDED
-    is_closed = verdict.upper_bound - verdict.lower_bound <= state.allowed_gap
-    return Status.OPTIMAL if is_closed and state.is_closed else Status.BOUNDED
+def _status(state: HierarchyState, issued: Issued) -> Status:
+    status = issued.status(state.allowed_gap)
+    if status is Status.UNKNOWN and state.is_numerical and not state.has_no_minimum:
+        return Status.NUMERICAL
+    return Status.BOUNDED if status is Status.OPTIMAL and not state.is_closed else status
 
 
 def _listed_points(state: HierarchyState, extent: Extent) -> list[FeasiblePoint]:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from sdpdispatch.api import check_request, load_method
+from sdpdispatch.api import check_request, load_method, require_case
 from sdpdispatch.errors import InputError
 from sdpdispatch.exact.arithmetic import Rejected
 from sdpdispatch.model import Case, Problem
@@ -52,7 +52,10 @@ def schedule(
     approximant: tuple[int, int] | None = None,
     kind: str | None = None,
     order: int | None = None,
+    dense: bool = False,
     solver: str | None = None,
+    regularizer: float = 0.0,
+    epigraph: bool = False,
     progress: Callable[[Progress], None] | None = None,
 ) -> Schedule:
     """Find the best schedule over the periods of `case`, and prove how good it is.
@@ -60,8 +63,7 @@ def schedule(
     The keywords are those of `solve`, and caps are on the whole horizon. With `commit`, it also chooses which units run
     in each period.
     """
-    if not isinstance(case, Case):
-        raise InputError(f"schedule takes a Case, not {type(case).__name__}; make one with sdpdispatch.load")
+    require_case(case, "schedule")
     settings = Settings(
         method=method,
         gap=gap,
@@ -71,7 +73,10 @@ def schedule(
         approximant=approximant,
         kind=kind,
         order=order,
+        dense=dense,
         solver=solver,
+        regularizer=regularizer,
+        epigraph=epigraph,
         progress=progress,
     )
     problem = Problem.of(

@@ -8,7 +8,7 @@ import sdpdispatch as sd
 from sdpdispatch import InputError, Period, Store
 from sdpdispatch.audits.days import DayInspection
 from sdpdispatch.exact.arithmetic import checking
-from sdpdispatch.io.tables.day.schedules import read_schedule
+from sdpdispatch.io.tables.day.schedules import read_schedule_claim
 from sdpdispatch.model import Problem
 
 UNITS = [
@@ -121,7 +121,7 @@ def test_a_schedule_has_the_days_shape():
     ],
 )
 def test_schedules_as_papers_print_them(write, text):
-    assert " ".join(map(str, read_schedule(write(text), PLAIN, print))) == "70.0 10 90 10 80 10"
+    assert " ".join(map(str, read_schedule_claim(write(text), PLAIN, print).dispatch)) == "70.0 10 90 10 80 10"
 
 
 @pytest.mark.parametrize(
@@ -134,4 +134,4 @@ def test_schedules_as_papers_print_them(write, text):
 )
 def test_bad_schedules(write, case, text, message):
     with pytest.raises(InputError, match=message):
-        read_schedule(write(text), case, print)
+        read_schedule_claim(write(text), case, print)

@@ -21,7 +21,7 @@ import sdpdispatch as sd
 from sdpdispatch import pop
 from sdpdispatch.cases.catalogue import DATA
 from sdpdispatch.io.tables.claims import read_claims, read_front
-from sdpdispatch.io.tables.lists import read_demands, read_dispatch
+from sdpdispatch.io.tables.lists import read_demands, read_dispatch_claim
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "1"))
 INPUTS = Path(__file__).parent / "inputs"
@@ -84,7 +84,7 @@ READERS = {
     "columns": lambda path: sd.load(path, demand=400, columns="p_min,p_max,cost_quad,cost_lin,cost_const"),
     "losses": lambda path: sd.load(INPUTS / "linear.csv", demand=400, losses=path, loss_base=100),
     "claims": lambda path: read_claims(path, CASE, print),
-    "dispatch": lambda path: read_dispatch(path, CASE, print),
+    "dispatch": lambda path: read_dispatch_claim(path, CASE, print),
     "front": lambda path: read_front(path, CASE, print),
     "demands": lambda path: read_demands(path, CASE, print),
 }

@@ -63,6 +63,6 @@ def test_tifroute(cli, tmp_path):
 
 def test_a_cost_that_the_valve_terms_do_not_account_for_is_not_explained():
     case = tifroute.load("tifroute-2")
-    curves, row = tifroute.Evaluator(case), tifroute._TABLE_1[35]
+    curves, row = tifroute.UnitCurves(case), tifroute._TABLE_1[35]
     assert tifroute._without_valves(curves, row)
     assert not tifroute._without_valves(curves, row._replace(cost=6360))

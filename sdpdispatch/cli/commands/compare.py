@@ -18,7 +18,7 @@ from sdpdispatch.cli.options import (
 )
 from sdpdispatch.cli.output import check_outputs, note, print_json, progress, say
 from sdpdispatch.cli.stopping import INTERRUPTED, delivering
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.model import Goal, Problem
 from sdpdispatch.settings import DEFAULT_GAP, KINDS, Settings
 
@@ -89,10 +89,10 @@ def _compare_file(
     path: Path, settings: Settings, wanted: list[tuple[int, int]], kinds: list[str]
 ) -> "ExpressionComparison":
     from sdpdispatch.comparison.expressions import compare_expressions
-    from sdpdispatch.pop.reading import blaming, read_document
+    from sdpdispatch.pop.reading import read_document
 
     if settings.regularizer or settings.epigraph:
         raise InputError(f"--regularizer and --epigraph are for a case, and {path} is a problem of pop")
     document = read_document(path, note)
-    with blaming(path):
+    with blamed_on(path):
         return compare_expressions(document, settings, wanted, kinds)

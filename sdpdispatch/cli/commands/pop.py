@@ -7,6 +7,7 @@ from typer import Argument, Exit, Option
 from sdpdispatch.cli.clock import whole_command
 from sdpdispatch.cli.options import CertificateFile, Dense, Gap, Json, Kind, Solver, degrees
 from sdpdispatch.cli.output import check_outputs, note, print_json, progress, save_certificate, say, warn
+from sdpdispatch.errors import blamed_on
 from sdpdispatch.settings import DEFAULT_GAP, Settings
 
 
@@ -35,7 +36,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Minimise or maximise an expression, and prove the bound."""
-    from sdpdispatch.pop.reading import blaming, read_document
+    from sdpdispatch.pop.reading import read_document
 
     fixed = None if approximant is None else degrees(approximant)
     settings = Settings(order=order, approximant=fixed, dense=dense, gap=gap, time_limit=time_limit, solver=solver)
@@ -45,7 +46,7 @@ def command(
 
     from sdpdispatch.pop.api import solve
 
-    with whole_command(settings.time_limit), progress() as report, blaming(file):
+    with whole_command(settings.time_limit), progress() as report, blamed_on(file):
         result = solve(document, replace(settings, progress=report), route)
     save_certificate(result.certificate, certificate)
     if sdpa is not None and result._export() is not None:

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.files import StrPath, read_bytes
 from sdpdispatch.io.matpower.mat_file import read_mat_file
 from sdpdispatch.io.matpower.matlab import read_struct
 from sdpdispatch.io.matpower.network import is_load, network_of, with_power_factor, with_reactive_model
-from sdpdispatch.io.matpower.records import Fields, Record, blamed_on, records_of
+from sdpdispatch.io.matpower.records import Fields, Record, records_of
 from sdpdispatch.io.matpower.units import (
     Limits,
     generating_units,

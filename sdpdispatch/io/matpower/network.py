@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from sdpdispatch.errors import InputError
-from sdpdispatch.io.matpower.records import COLUMNS, Fields, Record, blamed_on, read_cell, records_of
+from sdpdispatch.errors import InputError, blamed_on
+from sdpdispatch.io.matpower.records import COLUMNS, Fields, Record, read_cell, records_of
 from sdpdispatch.io.matpower.units import read_cost
 from sdpdispatch.model import Network
 from sdpdispatch.model.decimals import ONE, ZERO

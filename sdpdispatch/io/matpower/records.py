@@ -1,7 +1,5 @@
 """The rows of a MATPOWER file's matrices, read by the names of their columns."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -36,14 +34,6 @@ Fields = dict[str, list[Row]]  # a single number or text is one row of one cell
 class Struct(NamedTuple):
     name: str  # of the function that makes it
     fields: Fields
-
-
-@contextmanager
-def blamed_on(place: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}{', ' if str(error).startswith('line ') else ': '}{error}") from None
 
 
 class Record(NamedTuple):

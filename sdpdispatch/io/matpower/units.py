@@ -6,10 +6,10 @@ from itertools import pairwise
 
 from flint import fmpq
 
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.exact.arithmetic import Range, rational
 from sdpdispatch.formulation.networks.unlimited import implied_outputs
-from sdpdispatch.io.matpower.records import Fields, Record, blamed_on, read_cell, records_of
+from sdpdispatch.io.matpower.records import Fields, Record, read_cell, records_of
 from sdpdispatch.io.tables.units.building import UnitsTable
 from sdpdispatch.io.tables.units.fields import TERMS
 from sdpdispatch.model import Curve, Network, Unit

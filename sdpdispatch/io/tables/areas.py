@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.files import StrPath
 from sdpdispatch.io.tables.cells.grid import Grid, read_grid
 from sdpdispatch.io.tables.cells.layout import Layout, column_names, find_layout, has_header
 from sdpdispatch.io.tables.cells.numerals import is_absent
 from sdpdispatch.io.tables.headings import Field, Kind, Quantity
-from sdpdispatch.io.tables.reading import Note, Reading, assign_by_heading
+from sdpdispatch.io.tables.reading import Note, Reading, assign_by_heading, unassigned
 from sdpdispatch.io.tables.scaling import Assigned
 from sdpdispatch.model import Case, Tie
 from sdpdispatch.model.decimals import ZERO
@@ -73,7 +73,7 @@ def _assigned(layout: Layout, kind: Kind, what: str) -> dict[str, Assigned]:
     """The last of the kind's fields may be left out. A column of figures that is not understood may change the rest."""
     found = assign_by_heading(layout, kind, layout.columns)
     *required, optional = kind.fields
-    unused = [column for column in layout.columns if all(column is not item.column for item in found.values())]
+    unused = unassigned(layout.columns, found.values())
     figures = [column for column in unused if column.is_numeric and not column.is_counter]
     if figures or not found.keys() >= set(required):
         raise InputError(
@@ -117,13 +117,11 @@ def ties_in(layout: Layout, case: Case, names: Sequence[str], note: Note) -> tup
     ties = []
     for row, (limit, price) in enumerate(zip(limits, prices, strict=True)):
         start, end = (area_called(found[side].column.cells[row], names) for side in ("from", "to"))
-        try:
+        with blamed_on(layout.place(row)):
             if unknown := [name for name in (start, end) if name not in names]:
                 known = ", ".join(names)[:200]
                 raise InputError(f"the tie leads to an unknown area, {unknown[0][:60]!r}; the areas are {known}")
             ties.append(Tie(start, end, limit, price or ZERO))
-        except InputError as error:
-            raise InputError(f"{layout.place(row)}: {error}") from None
     if len({frozenset((tie.from_area, tie.to_area)) for tie in ties}) < len(ties):
         layout.notes.append(f"{layout.grid.source}: ties that join the same areas add up, for each holds both ways")
     reading.report(note)

@@ -115,10 +115,6 @@ def _has_column_for_each_unit(grid: Grid, names: list[str]) -> bool:
     return sum(claims.is_output(label, keys) for label in labels) >= max(len(names), 2)
 
 
-def read_dispatch(source: StrPath, case: Case, note: Note) -> tuple[Decimal, ...]:
-    return read_dispatch_claim(source, case, note).dispatch or ()
-
-
 def read_dispatch_claim(source: StrPath, case: Case, note: Note) -> Claim:
     """An output for each unit, from "P1,P2,..." or from a file, which may give heats and flows on ties too."""
     if is_typed(source):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.files import StrPath
 from sdpdispatch.io.tables.cells.grid import Grid, read_grid
 from sdpdispatch.io.tables.cells.numerals import Notation, is_dash, scaled
@@ -166,10 +166,8 @@ def build_losses(grid: Grid, names: Sequence[str], power: Measure | None = None)
     across = by_header or down
     if down != sorted(down) or across != sorted(across):
         parts.notes.append(f"{grid.source}: B's rows and columns were put in the units' order, by their labels")
-    try:
+    with blamed_on(grid.source):
         losses = Losses(tuple(tuple(b[i][j] for j in across) for i in down), tuple(linear[j] for j in across), constant)
-    except InputError as error:
-        raise InputError(f"{grid.source}: {error}") from None
     notes = few_notes(grid.source, [*grid.notes, *parts.notes, *notation.notes])
     return LossTable(losses, grid.source, parts.says_per_unit, notes)
 

@@ -67,6 +67,9 @@ class Measure:
         return self.top, 0
 
 
+MEGAWATTS = Measure("power", power="MW")
+
+
 def _watts(measure: Measure, base: Decimal | None) -> int | None:
     if measure.power != PER_UNIT:
         return _WATTS.get(measure.power)

@@ -1,6 +1,6 @@
 """What every table goes through once its columns are known: summary rows, units of measure, and notes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from functools import partial
 
@@ -44,6 +44,11 @@ def assign_by_heading(layout: Layout, kind: Kind, columns: Sequence[Column]) -> 
                 f"{layout.grid.source}: {first.column.name} and {column.name} both give the {field.name}; keep one"
             )
     return found
+
+
+def unassigned(columns: Sequence[Column], assigned: Iterable[Assigned]) -> list[Column]:
+    taken = [item.column for item in assigned]
+    return [column for column in columns if all(column is not other for other in taken)]
 
 
 class Reading:

@@ -9,7 +9,7 @@ from sdpdispatch.errors import InputError
 from sdpdispatch.io.tables.cells.layout import Column, Layout
 from sdpdispatch.io.tables.cells.numerals import split_scale
 from sdpdispatch.io.tables.headings import RESCALES, Field, Heading, Quantity, normalised
-from sdpdispatch.io.tables.measures import Measure, parse_measure, power_steps, top_steps
+from sdpdispatch.io.tables.measures import MEGAWATTS, Measure, parse_measure, power_steps, top_steps
 from sdpdispatch.model import Case
 from sdpdispatch.model.decimals import ONE
 
@@ -18,7 +18,6 @@ Measures = dict[str, Measure]  # by quantity
 _STATED = re.compile(r"[(\[]([^()\[\]]+)[)\]]|\bin ([^\s,;)]+)")
 _FACTOR_WORDS = re.compile(r"(?i)[x×*] ?1(0|e)|multipl|scaled|divided|units of")
 _LONGEST_REMARK = 300
-_MEGAWATTS = Measure("power", power="MW")
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ def with_inherited_measures(layout: Layout, items: Sequence[Assigned]) -> Iterat
     beside = [measure for cell in cells for measure in measures_in(f"({cell})")]
     in_titles = [measure for row in layout.remarks for measure in measures_in(row.text)]
     for item in items:
-        in_cells = [_MEGAWATTS for cell in item.column.head if cell.endswith("MW")]
+        in_cells = [MEGAWATTS for cell in item.column.head if cell.endswith("MW")]
         measure = item.heading.measure
         for stated in (in_cells, measures_in(item.column.group), beside, in_titles):
             fitting = {each for each in stated if each.kind == item.field.quantity and each.is_plain}

@@ -23,7 +23,7 @@ def read_front(path):
 
 
 def read_dispatch(source, names):
-    return lists.read_dispatch(source, case_of(names), print)
+    return lists.read_dispatch_claim(source, case_of(names), print).dispatch
 
 
 def read_demands(source):

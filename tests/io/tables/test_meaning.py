@@ -12,7 +12,7 @@ from sdpdispatch.io.tables.cells.grid import read_grid
 from sdpdispatch.io.tables.cells.layout import find_layout
 from sdpdispatch.io.tables.claims import read_claims, read_front
 from sdpdispatch.io.tables.headings import Field, Kind, Quantity
-from sdpdispatch.io.tables.lists import read_demands, read_dispatch
+from sdpdispatch.io.tables.lists import read_demands, read_dispatch_claim
 from sdpdispatch.io.tables.reading import Reading, assign_by_heading
 
 NETWORK = Path(__file__).parents[3] / "examples" / "valley6.m"
@@ -235,9 +235,9 @@ def test_a_case_without_a_unit_of_power(write):
     ids=short,
 )
 def test_a_dispatch_is_converted_and_keeps_its_digits(write, text):
-    read = read_claims if "Dispatch" in text else read_dispatch
+    read = read_claims if "Dispatch" in text else read_dispatch_claim
     found = read(write(text), IN_MW, print)
-    assert list(map(str, found[0].dispatch if read is read_claims else found)) == ["1.200", "0.800"]
+    assert list(map(str, (found[0] if read is read_claims else found).dispatch)) == ["1.200", "0.800"]
 
 
 def test_claims_and_fronts_share_the_mechanism(write):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.io.tables.cells.grid import Grid, Row, check_size, clean
 from sdpdispatch.io.tables.cells.layout import Column, Layout
 from sdpdispatch.io.tables.cells.numerals import Stored
@@ -69,13 +69,11 @@ def _labelled(table: Any) -> list[tuple[Any, Sequence[Any]]]:
 
 
 def layout_of(table: Any, source: str) -> Layout:
-    try:
+    with blamed_on(source):
         columns = [
             Column(place, "" if isinstance(label, numbers.Number) else clean(str(label)), "", list(map(_cell, values)))
             for place, (label, values) in enumerate(_labelled(table), 1)
         ]
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
     if not columns or not columns[0].cells:
         raise InputError(f"{source}: there are no rows")
     check_size(source, len(columns[0].cells), columns=len(columns))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Context, Decimal
 
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.files import StrPath
 from sdpdispatch.io.tables.cells.grid import Grid, read_grid
 from sdpdispatch.io.tables.cells.layout import Column, Layout, find_layout, has_header
@@ -16,7 +16,7 @@ from sdpdispatch.io.tables.day.shares import KindWithShares, shares
 from sdpdispatch.io.tables.day.times import ordered_labels
 from sdpdispatch.io.tables.headings import Field, Heading, Quantity
 from sdpdispatch.io.tables.lists import TIME, is_typed, listed_column, upright
-from sdpdispatch.io.tables.reading import Note, Numbers, Reading, assign_by_heading
+from sdpdispatch.io.tables.reading import Note, Numbers, Reading, assign_by_heading, unassigned
 from sdpdispatch.io.tables.scaling import Assigned
 from sdpdispatch.model import Case, Period
 from sdpdispatch.model.decimals import ONE, ZERO
@@ -129,7 +129,7 @@ def _counts_periods(item: Assigned) -> bool:
 
 def _assigned(layout: Layout, taken: Sequence[Assigned], has_heat: bool) -> dict[str, Assigned]:
     """The demand, and the other fields of PERIODS that the table has."""
-    columns = [column for column in layout.columns if all(column is not item.column for item in taken)]
+    columns = unassigned(layout.columns, taken)
     found = assign_by_heading(layout, PERIODS, columns)
     if not has_heat:
         found.pop("heat_demand", None)
@@ -144,7 +144,7 @@ def _assigned(layout: Layout, taken: Sequence[Assigned], has_heat: bool) -> dict
         del found["minutes"]  # those of the clock
     if "minutes" in found and "hours" in found:
         raise InputError(f"{layout.grid.source}: the lengths are given both in hours and in minutes; keep one column")
-    rest = [column for column in columns if all(column is not item.column for item in found.values())]
+    rest = unassigned(columns, found.values())
     if not any(is_demand(column.label) or not is_time(column.label) for column in rest):
         raise InputError(f"{layout.grid.source}: no column is called demand")
     return {"demand": listed_column(replace(layout, columns=rest), "demand"), **found}
@@ -204,7 +204,7 @@ def periods_in(layout: Layout, case: Case, note: Note) -> tuple[Period, ...]:
     limited = _limit_columns(layout, case)
     found = _assigned(layout, list(limited.values()), case.has_heat)
     figures = [*found.values(), *limited.values()]
-    named = label_columns([column for column in layout.columns if all(column is not item.column for item in figures)])
+    named = label_columns(unassigned(layout.columns, figures))
     reading = Reading(layout, [*figures, *(Assigned(NAME, column, Heading()) for column in named)], are_periods=True)
     demands = reading.complete(found["demand"], reading.converted([found["demand"]], case)[0], "the demand")
     hours = _hours(reading, found)
@@ -218,12 +218,10 @@ def periods_in(layout: Layout, case: Case, note: Note) -> tuple[Period, ...]:
     periods = []
     for row, demand in enumerate(demands):
         outputs = tuple((name, limit) for name, column in limits.items() if (limit := column[row]) is not None)
-        try:
+        with blamed_on(layout.place(row)):
             periods.append(
                 Period(demand, hours[row] if hours else ONE, reserves[row] or ZERO, outputs, heat_demand=heats[row])
             )
-        except InputError as error:
-            raise InputError(f"{layout.place(row)}: {error}") from None
     labels = ordered_labels(layout, named, hours)
     reading.report(note)
     return tuple(replace(period, label=label) for period, label in zip(periods, labels, strict=True))

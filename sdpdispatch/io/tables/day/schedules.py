@@ -1,6 +1,5 @@
 """A schedule as papers print it: a row for each period, and a column for each unit and store. Digits stay as typed."""
 
-from decimal import Decimal
 from itertools import chain
 
 from sdpdispatch.errors import InputError
@@ -57,10 +56,6 @@ def _check_periods(layout: Layout, labels: list[str], case: Case) -> None:
     if labels != own and sorted(labels) == sorted(own):
         row = next(row for row, label in enumerate(labels) if label != own[row])
         raise InputError(f"{layout.place(row)}: the periods are out of order: the case has {own[row][:60]} here")
-
-
-def read_schedule(source: StrPath, case: Case, note: Note) -> tuple[Decimal, ...]:
-    return read_schedule_claim(source, case, note).dispatch or ()
 
 
 def read_schedule_claim(source: StrPath, case: Case, note: Note) -> claims.Claim:

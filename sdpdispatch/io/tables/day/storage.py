@@ -3,14 +3,14 @@
 from decimal import Decimal
 from typing import Any
 
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.files import StrPath
 from sdpdispatch.io.tables.cells.grid import Grid, read_grid
 from sdpdispatch.io.tables.cells.layout import Layout, column_names, find_layout, has_header
 from sdpdispatch.io.tables.cells.numerals import scaled
 from sdpdispatch.io.tables.day.shares import KindWithShares, shares
 from sdpdispatch.io.tables.headings import Field, Heading, Quantity
-from sdpdispatch.io.tables.reading import Note, Numbers, Reading, assign_by_heading
+from sdpdispatch.io.tables.reading import Note, Numbers, Reading, assign_by_heading, unassigned
 from sdpdispatch.io.tables.scaling import Assigned
 from sdpdispatch.model import Case, Store
 
@@ -59,7 +59,7 @@ def holds_storage(grid: Grid) -> bool:
 
 def _assigned(layout: Layout) -> dict[str, Assigned]:
     found = assign_by_heading(layout, STORAGE, layout.columns)
-    unused = [column for column in layout.columns if all(column is not item.column for item in found.values())]
+    unused = unassigned(layout.columns, found.values())
     if missing := [field for field in _REQUIRED if field not in found]:
         unknown = f"; not understood: {column_names(unused)}" if unused else ""
         raise InputError(f"{layout.grid.source}: a storage table needs a column for {', '.join(missing)}{unknown}")
@@ -104,11 +104,9 @@ def storage_in(layout: Layout, case: Case, note: Note) -> tuple[Store, ...]:
             given["area"] = str(placed.column.cells[row])
         if "bus" in given and given["bus"] == int(given["bus"]):
             given["bus"] = int(given["bus"])
-        try:
+        with blamed_on(f"{layout.place(row)} ({name[:60]})"):
             _check_place(name, given.get("bus"), case, stores)
             stores[name] = Store(name, **given)
-        except InputError as error:
-            raise InputError(f"{layout.place(row)} ({name[:60]}): {error}") from None
     reading.report(note)
     return tuple(stores.values())
 

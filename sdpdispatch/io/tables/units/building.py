@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, TypeVar
 
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.io.tables import scaling
 from sdpdispatch.io.tables.cells.layout import Layout
 from sdpdispatch.io.tables.cells.numerals import is_dash, is_number, scaled
@@ -182,10 +182,8 @@ class _UnitsReading(Reading):
         names = [name for name in (*HEAT_LIMITS, *HEAT_COSTS) if name in self.values]
         figures = {name: self.shared(name, self.values[name], rows) for name in names}
         region = self.shared("region", self.regions, rows)
-        try:
+        with blamed_on(self.layout.place(rows[0])):
             return heat_from(figures, region or ())
-        except InputError as error:
-            raise InputError(f"{self.layout.place(rows[0])}: {error}") from None
 
     def area(self, rows: Sequence[int]) -> str:
         cells = self.all_of("area")[0].column.cells
@@ -206,11 +204,9 @@ class _UnitsReading(Reading):
             values.setdefault("p_min", values["p_max"] if on_network else ZERO)
             if row in self.idle_rows:
                 values["p_min"] = min(values["p_min"], values["p_max"])
-            try:
+            with blamed_on(self.layout.place(row)):
                 emitted = tuple(_take_pollutant(name, values) for name in self.pollutants)
                 curves.append(Curve(**values, fuel=str(fuels[row]) if fuels else "", pollutants=emitted))
-            except InputError as error:
-                raise InputError(f"{self.layout.place(row)}: {error}") from None
         return curves
 
     def _may_be_empty(self, name: str, row: int, values: Mapping[str, Decimal]) -> bool:
@@ -273,7 +269,7 @@ class _UnitsReading(Reading):
         given = (key for key in RAMP_COLUMNS if key in self.values)
         ramps: dict[str, Any] = {key: self.shared(key, self.values[key], rows) for key in given}
         heat = self.heat(rows)
-        try:
+        with blamed_on(self.layout.place(rows[0])):
             if self.burning.rates and not self.burning.has_no_load and len({each.fuel for each in own}) < len(own):
                 raise InputError(
                     f"unit {name[:60]} has several heat rates for one fuel, which may be averages or increments; "
@@ -285,8 +281,6 @@ class _UnitsReading(Reading):
             if len(own) > 1 and (jump := offers.jump(own)):
                 self.layout.notes.append(f"{self.layout.place(rows[0])}: unit {name[:60]}'s {jump}")
             return Unit(name, tuple(own), own_zones, **ramps, heat=heat)
-        except InputError as error:
-            raise InputError(f"{self.layout.place(rows[0])}: {error}") from None
 
 
 def _per_minute(reading: _UnitsReading) -> list[Assigned]:

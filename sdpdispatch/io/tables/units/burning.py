@@ -8,14 +8,13 @@ from sdpdispatch.errors import InputError
 from sdpdispatch.io.tables.cells.layout import Layout
 from sdpdispatch.io.tables.cells.numerals import is_dash
 from sdpdispatch.io.tables.headings import Quantity
-from sdpdispatch.io.tables.measures import Measure, fuel_multiple, power_steps, top_steps
+from sdpdispatch.io.tables.measures import MEGAWATTS, Measure, fuel_multiple, power_steps, top_steps
 from sdpdispatch.io.tables.reading import Numbers, Reading
 from sdpdispatch.io.tables.scaling import Assigned
 from sdpdispatch.io.tables.units.fields import TERMS
 from sdpdispatch.io.tables.units.heat import CURVE, HEAT_TERMS, PRICE, polynomial_in
 from sdpdispatch.model.decimals import EXACT, ZERO, exact
 
-_MEGAWATTS = Measure("power", power="MW")
 _LARGE_FUEL_UNITS = ("mmbtu", "mbtu", "gj", "gcal", "ton")  # those in which fuel is priced
 # In millions of Btu for each MWh, or in GJ: from a perfect engine to one of 5%. A thousand times that is for each kWh.
 _PLAUSIBLE_RATES = (3, 75)
@@ -91,7 +90,7 @@ class Burning:
         if max(sizes, default=0) < _IMPLAUSIBLE_RATE:
             return 0
         low, high = (Decimal(rate).scaleb(_KILO) for rate in _PLAUSIBLE_RATES)
-        is_in_megawatts = self._reading.measures.get(Quantity.POWER, _MEGAWATTS).power == "MW"
+        is_in_megawatts = self._reading.measures.get(Quantity.POWER, MEGAWATTS).power == "MW"
         small = {"mmbtu": "Btu/kWh", "gj": "kJ/kWh"}.get(fuel)
         if small and is_in_megawatts and len(self._heat) == 1 and low <= min(sizes) <= max(sizes) <= high:
             self._layout.notes.append(f"{self._layout.describe(item.column)} is, by its size, in {small}")
@@ -140,7 +139,7 @@ class Burning:
         if measure.power not in ("", "MW") and Quantity.POWER not in self._reading.measures:
             self._layout.notes.append(f"{self._layout.grid.source}: the outputs are taken to be in MW")
         try:
-            wanted = self._reading.measures.get(Quantity.POWER, _MEGAWATTS)
+            wanted = self._reading.measures.get(Quantity.POWER, MEGAWATTS)
             return steps - power * power_steps(measure, wanted) if measure.power else steps
         except InputError as error:
             raise self._refusal(item, str(error)) from None

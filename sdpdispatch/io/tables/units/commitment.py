@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any
 
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.io.tables.cells.layout import Column, column_names
 from sdpdispatch.io.tables.cells.numerals import is_absent, is_dash
 from sdpdispatch.io.tables.headings import Field, Heading, Kind, Quantity
@@ -125,10 +125,8 @@ class CommitmentColumns:
         }
         if (hours := given.get("initial_hours")) is not None:
             plain |= {"initially_on": hours > 0, "initial_hours": hours.copy_abs()}
-        try:
+        with blamed_on(self._layout.place(rows[0])):
             return Commitment(**plain, starts=_starts(given))
-        except InputError as error:
-            raise InputError(f"{self._layout.place(rows[0])}: {error}") from None
 
 
 def note_on(source: str, items: Sequence[Assigned]) -> str:
