@@ -18,6 +18,7 @@ from sdpdispatch.io.pglib_uc import read_pglib_uc
 from sdpdispatch.io.tables.day.sheets import day_sheets
 from sdpdispatch.io.tables.units.columns import Columns
 from sdpdispatch.model import Case, Problem
+from sdpdispatch.model.bulk import collecting_rarely
 from sdpdispatch.model.decimals import Number, exact
 from sdpdispatch.model.goal import GOAL_KEYWORDS
 
@@ -170,5 +171,6 @@ def load(
             raise InputError(f"{source}: a PGLib-UC file is a whole case, and takes no --{given[0].replace('_', '-')}")
         return case.with_commitment(commit)
     notes: list[str] = []
-    case = committed(_case_of(source, path, _with_sheets(entries, notes)), entries.get("commit"))
+    with collecting_rarely():
+        case = committed(_case_of(source, path, _with_sheets(entries, notes)), entries.get("commit"))
     return _with_goal(replace(case, notes=(*notes, *case.notes)), path, entries)

@@ -4,11 +4,12 @@ import math
 import re
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from operator import attrgetter
 from typing import NamedTuple
 
 from sdpdispatch.errors import InputError
 from sdpdispatch.model.commitment import FREE, Commitment
-from sdpdispatch.model.decimals import EXACT, MAX_EXPONENT, ZERO, exact, make_exact
+from sdpdispatch.model.decimals import EXACT, MAX_EXPONENT, ZERO, exact, make_exact, total
 from sdpdispatch.model.heat import Heat
 
 COST_COLUMNS = ("cost_const", "cost_lin", "cost_quad", "cost_cubic", "valve_amp", "valve_freq")
@@ -23,6 +24,7 @@ MAX_POLLUTANTS = 20
 POLLUTANT_NAME = re.compile(r"[a-z][a-z0-9]{0,19}")
 
 _CURVE_NUMBERS = (*CURVE_COLUMNS, "cost_rise")
+_numbers_of = attrgetter(*_CURVE_NUMBERS)
 _OTHER_TOTALS = ("cost", "emis", "emission", "loss")
 
 
@@ -105,6 +107,10 @@ class Curve:
             self._settle_pollutants()
         if self.has_valve and abs(float(self.valve_freq)) * self._width / math.pi > MAX_VALVE_POINTS:
             raise InputError(f"valve_freq {self.valve_freq} gives more than {MAX_VALVE_POINTS:,} valve points")
+
+    def __hash__(self) -> int:
+        """Of its numbers' sum, because the hash of a decimal takes as long as ten additions."""
+        return hash((total(filter(None, _numbers_of(self))), self.emis_max, self.pollutants))
 
     def _settle_pollutants(self) -> None:
         if not all(isinstance(pollutant, Pollutant) for pollutant in self.pollutants):

@@ -40,10 +40,12 @@ def printable(text: str) -> str:
 def _is_figure(cell: object) -> bool:
     if isinstance(cell, str):
         return bool(_FIGURE.fullmatch(cell))
-    return isinstance(cell, numbers.Number) and not isinstance(cell, bool)
+    return isinstance(cell, float) or (isinstance(cell, numbers.Number) and not isinstance(cell, bool))
 
 
 def _display(cell: Any, spec: str | None) -> str:
+    if type(cell) is float:  # the commonest; the test for any real number is slow
+        return format(cell, spec or ".8g")
     if cell is None:
         return ""
     if isinstance(cell, bool):
@@ -128,12 +130,14 @@ class Table:
         is_long = len(rows) > _MOST_WRAPPED_ROWS
         grid = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
         needed = 0
-        for index, (name, numeric) in enumerate(zip(header, self.numeric(), strict=True)):
-            widest = max((cell_len(row[index]) for row in rows), default=0)
+        wrapped = [] if is_long else rows
+        are_numeric = self.numeric()
+        for index, (name, numeric) in enumerate(zip(header, are_numeric, strict=True)):
+            widest = max((cell_len(row[index]) for row in wrapped), default=0)
             least = max(widest if numeric else min(widest, _NARROWEST_TEXT), *map(cell_len, name.split()), 1)
             grid.add_column(Text(name), justify="right" if numeric else "left", min_width=least, overflow="fold")
             needed += least + 2
-        for row in () if is_long else rows:
+        for row in wrapped:
             grid.add_row(*map(Text, row))
         output = io.StringIO()
         console = Console(
@@ -146,7 +150,7 @@ class Table:
         if self.title:
             console.print(Text(printable(self.title), style="bold"))
         if is_long:
-            output.write(_aligned([header, *rows], self.numeric()))
+            output.write(_aligned([header, *rows], are_numeric))
         else:
             console.print(grid, crop=False)
         for note in self.notes:

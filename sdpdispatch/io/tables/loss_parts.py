@@ -25,6 +25,7 @@ _WHOLE_FACTOR = re.compile(rf"(?i)\.?([*/]) ?\(?({_FACTOR})\)?|\(?({_FACTOR})\)?
 _EXTRA_HEADING = re.compile(r"(?i)(row )?(total|sum)s?|remarks?|notes?|comments?|sources?|descriptions?")
 _PER_UNIT = re.compile(r"(?i)per[ -]unit|\bp\.?u\b")
 _PER_MW = re.compile(r"(?i)/ ?mw|mw ?\^?-1|convert")
+_BRACKET_OR_WORD = re.compile(r"[^-+0-9.,eE ]")
 _LONGEST_NAME = 4  # of a part, so that baseMVA is none
 _NUMBERED = re.compile(r"(?i)(?:b|p|pg|g|u|unit|gen|generator|row|col|column|[ij] ?=)?[ _.#]?([0-9]+)")
 
@@ -239,7 +240,8 @@ class _Splitter:
         place = self.grid.place(row.line)
         if statement := _RESCALING.fullmatch(unify(row.text[:300])):
             return self._rescale(statement, place)
-        measure = next((each for each in measures_in(row.text) if each.power not in ("", PER_UNIT)), None)
+        stated = measures_in(row.text) if _BRACKET_OR_WORD.search(row.text) else ()
+        measure = next((each for each in stated if each.power not in ("", PER_UNIT)), None)
         row = self._without_extras(row)
         cells = trimmed([re.sub(r"^[#%/ ]+", "", row.text)] if row.is_comment else row.cells)
         if not cells:

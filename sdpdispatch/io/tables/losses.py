@@ -156,7 +156,8 @@ def build_losses(grid: Grid, names: Sequence[str], power: Measure | None = None)
         if None in numbers:
             raise InputError(f"{grid.place(line.number)}, entry {numbers.index(None) + 1}: the cell is empty")
         factor = exact(f"1e{(part.exponent or 0) + part.rescaled}", f"{grid.source}: the factor")
-        return [scaled(number or ZERO, factor) for number in numbers]
+        known = [number or ZERO for number in numbers]
+        return known if factor == 1 else [scaled(number, factor) for number in known]
 
     b = [read(cells, line, parts.b) for cells, line in zip(square, parts.b.lines, strict=True)]
     linear = read(b0, parts.b0.lines[0], parts.b0) if b0 else [ZERO] * size

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from functools import lru_cache
 
 from sdpdispatch.errors import InputError
 from sdpdispatch.model.decimals import EXACT, MAX_DIGITS, exact
@@ -74,6 +75,7 @@ def _marks(text: str) -> str:
     return "".join(mark for mark, pattern in _WRITTEN.items() if pattern.fullmatch(text))
 
 
+@lru_cache(maxsize=4096)  # each row is asked about many times
 def is_number(cell: str) -> bool:
     return 0 < len(cell) <= _LONGEST and bool(_PLAIN.fullmatch(cell) or _marks(_tidy(cell)))
 
@@ -121,6 +123,8 @@ class Notation:
         self.notes: list[str] = []
         shown = set()
         for cell in cells:
+            if "." in shown and _PLAIN.fullmatch(cell):  # it can show no other mark
+                continue
             written = ("." in cell or "," in cell) and not isinstance(cell, Stored) and len(cell) <= _LONGEST
             if written and len(marks := _marks(cell if _PLAIN.fullmatch(cell) else _tidy(cell))) == 1:
                 shown.add(marks)
@@ -130,6 +134,9 @@ class Notation:
 
     def read(self, cells: Sequence[str], place: Callable[[int], str]) -> list[Decimal | None]:
         """The numbers of one column or row, with the digits as typed; None for an empty cell."""
+        if self.mark == "." and all(map(_PLAIN.fullmatch, cells)):
+            with suppress(InputError):  # which is raised again below, with its place
+                return [exact(cell, "the number") or _zero(cell) for cell in cells]
         numbers: list[Decimal | None] = []
         grouped = []
         for index, cell in enumerate(cells):
@@ -190,6 +197,7 @@ def roughly(cells: Sequence[str]) -> list[float | None]:
     return numbers
 
 
+@lru_cache(maxsize=16)
 def _zero(text: str) -> Decimal:
     """0.000 keeps its places, which say how it was rounded."""
     return Decimal((0, (0,), -min(len(re.sub(r"[eE].*", "", text).partition(".")[2]), MAX_DIGITS)))
