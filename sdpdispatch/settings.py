@@ -84,7 +84,3 @@ class Settings:
         """The flags given that only the moment method takes."""
         names = ("approximant", "order", "dense", "solver", "regularizer", "epigraph", "kind")
         return [f"--{name}" for name in names if getattr(self, name)]
-
-    def report(self, stage: str, incumbent: float | None = None, bound: float | None = None) -> None:
-        if self.progress is not None:
-            self.progress(Progress(stage, incumbent, bound))

@@ -21,7 +21,7 @@ from sdpdispatch.solvers.sos.derivation.relaxer import MAX_WIDTH
 from sdpdispatch.solvers.sos.hierarchy.minimizers import Extent
 from sdpdispatch.solvers.spatial.bounding import Node
 from sdpdispatch.solvers.spatial.recipe import Recipe, Relaxed, calls_to_approximate
-from sdpdispatch.solvers.spatial.search import Search
+from sdpdispatch.solvers.spatial.search import SpatialSearch
 
 SOLVES_FOR_A_POINT = 500  # where the bound is to come from a fixed recipe
 FIRST_SOLVES = 400  # of linear programs, before the first order is tried; the turns then double in length
@@ -45,7 +45,7 @@ class Branching:
         self.settings = settings
         self.kind = settings.kind or DEFAULT_KIND
         try:
-            self.search = Search(problem, settings.gap, keeps_ties)
+            self.search = SpatialSearch(problem, settings.gap, keeps_ties)
         except Rejected as error:
             raise InputError(str(error)) from None
         self.incumbent = self.search.incumbent

@@ -24,7 +24,7 @@ _CHECK_SECONDS_PER_KNOT = 1.2e-4
 _KNOTS_PER_ROOT_OF_BOXES = 70  # splits share their values
 
 _FREE_DESCENTS = 8
-_WORK_PER_DESCENT = 60  # of boxes surveyed, for each variable of the Program
+_WORK_PER_DESCENT = 60  # of boxes passed over, for each variable of the Program
 _DESCENTS_PER_CROSSING = 4
 _PENALTIES = (1e3, 3.0, 1.0)  # for crossing: no broken links, and then slight ones
 _DEEPEST_PATH = 0.3  # a share of the live boxes
@@ -99,7 +99,7 @@ class Rounds:
         try:
             with enforced_deadline():  # its first use compiles its loops
                 search = ChainSearch(pricing, self._stages)
-                search.survey(self._standing.target)
+                search.find_paths(self._standing.target)
         except Exception:
             self._run.checkpoint()  # the compiler may turn Stopped into an error of its own
             raise
@@ -133,7 +133,7 @@ class Rounds:
                 standing.try_from(path, self._prices)
                 break
             path = None
-            search.survey(standing.target)
+            search.find_paths(standing.target)
             seconds = time.monotonic() - started
         self._entries += search.count * self._stages.variables.shape[1]
         standing.nodes += search.count

@@ -71,7 +71,7 @@ def _padded_links(links: list[Links]) -> Links:
 
 
 class ChainSearch:
-    """`pricing` must leave the stages' own rows unpriced. `bound` is that of the latest `survey`."""
+    """`pricing` must leave the stages' own rows unpriced. `bound` is that of the latest `find_paths`."""
 
     def __init__(self, pricing: Pricing, stages: Stages) -> None:
         system = pricing.system
@@ -88,7 +88,6 @@ class ChainSearch:
         knots = self._grid.knots
         self._beyond = 4 * (system.ceiling + abs(pricing.constant) + self._largest_heights())
         self.count = self._length  # of all boxes, dropped or not
-        self.work = 0
         self.bound = -np.inf
         self.looseness = np.inf  # what the errors on the shortest path are worth together
         self._boxes, self._records = self._tables(max(_FIRST_CAPACITY, self.count))
@@ -165,12 +164,11 @@ class ChainSearch:
         records = self._records
         return self._pricing.constant + records.before[chosen] + self._boxes.bound[chosen] + records.after[chosen]
 
-    def survey(self, target: float) -> None:
+    def find_paths(self, target: float) -> None:
         """Find the shortest paths, and drop the boxes whose paths reach the target."""
         records = self._records
         room = target - self._pricing.constant
         forward = range(self._length)
-        self.work += len(self._live)
         self._pass(forward, self._back, records.before, records.previous, records.after, room)
         self._drop_unreached(records.before)
         self._pass(forward[::-1], self._ahead, records.after, records.following, records.before, room)
@@ -203,7 +201,7 @@ class ChainSearch:
         return self._boxes.x[path][self._stages.stage_of, self._stages.place_of]
 
     def refine(self, gap: float) -> bool:
-        """After a survey. False if no box on a short path has an error that a split would remove."""
+        """After `find_paths`. False if no box on a short path has an error that a split would remove."""
         count = min(len(self._live), max(int(_SHARE * len(self._live)), _FEWEST * self._length))
         ranks = np.sort(self._through(self._live).argpartition(count - 1)[:count])
         chosen = self._live[ranks]
@@ -311,7 +309,7 @@ class ChainSearch:
         return upper
 
     def proof(self, cutoff: float | None, tolerance: float) -> dict[str, Any]:
-        """Its bound is that of the latest survey, to well within the tolerance."""
+        """Its bound is that of the latest `find_paths`, to well within the tolerance."""
         splits = Ancestry._make(column[self._length : self.count] for column in self._records[:3])
         writer = Writer(self._pricing.system, self._stages, self._boxes, splits)
         return self._pricing.proof(

@@ -14,7 +14,7 @@ from sdpdispatch.solvers.run import Run
 from sdpdispatch.solvers.spatial.branching import Split, separating_lines
 from sdpdispatch.solvers.spatial.deduction import Deduction, deduce
 from sdpdispatch.solvers.spatial.propagation import Propagator
-from sdpdispatch.solvers.spatial.relaxation import Outcome, Relaxation, Structure, Warm
+from sdpdispatch.solvers.spatial.relaxation import LinearRelaxation, Outcome, Structure, Warm
 
 WORTH_A_STEP = 0.1  # the share of a range that a tightening must remove
 WORTH_A_PROBE = 0.05
@@ -65,11 +65,11 @@ class Bounder:
         self._propagate(box, node.steps)
         node.prove(box.low[self._objective])
 
-    def _solve(self, relaxation: Relaxation) -> Outcome:
+    def _solve(self, relaxation: LinearRelaxation) -> Outcome:
         self.solves += 1
         return relaxation.solve()
 
-    def bound(self, node: Node, relaxation: Relaxation, target: float, rounds: int) -> bool:
+    def bound(self, node: Node, relaxation: LinearRelaxation, target: float, rounds: int) -> bool:
         """With rounds of cuts, and tightening by reduced costs. Whether the relaxation has a solution to go by."""
         box = node.box
         before = -math.inf
@@ -96,14 +96,14 @@ class Bounder:
         self._apply(node, relaxation, deduction, WORTH_A_STEP)
         return True
 
-    def _deduce(self, node: Node, relaxation: Relaxation) -> Deduction:
+    def _deduce(self, node: Node, relaxation: LinearRelaxation) -> Deduction:
         deduction = deduce(relaxation, node.box, self._relations)
         if deduction.is_empty:
             node.steps.append({"cuts": deduction.cuts or relaxation.cuts()})
             raise Empty
         return deduction
 
-    def _apply(self, node: Node, relaxation: Relaxation, deduction: Deduction, least: float) -> list[int]:
+    def _apply(self, node: Node, relaxation: LinearRelaxation, deduction: Deduction, least: float) -> list[int]:
         """Move the ends that gain more than that share of their range. Returns their columns."""
         box = node.box
         low = np.array(box.low)
@@ -126,7 +126,7 @@ class Bounder:
                 box.narrow(column, -math.inf, end)
         return lower + upper
 
-    def probe(self, node: Node, relaxation: Relaxation) -> float:
+    def probe(self, node: Node, relaxation: LinearRelaxation) -> float:
         """Tightening by optimisation of each column. Returns the mean share of the ranges that went."""
         box = node.box
         columns = self.probed

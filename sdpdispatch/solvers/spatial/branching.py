@@ -11,7 +11,7 @@ from sdpdispatch.formulation.expressions.factorable import Factorable
 from sdpdispatch.formulation.expressions.functions import Abs
 from sdpdispatch.numeric.arrays import Floats, to_float
 from sdpdispatch.proof.spatial.box import Box
-from sdpdispatch.solvers.spatial.relaxation import Line, Relaxation, Structure
+from sdpdispatch.solvers.spatial.relaxation import Line, LinearRelaxation, Structure
 
 WHOLE = 1e-6  # a value so near a whole number is one
 NARROWEST = 1e-11  # a range that is narrower, relative to its ends, is not split
@@ -29,7 +29,7 @@ class Split(NamedTuple):
     distances: tuple[float, float] | None = None  # that an integer moves, down and up
 
 
-def separating_lines(relaxation: Relaxation, box: Box) -> list[Line]:
+def separating_lines(relaxation: LinearRelaxation, box: Box) -> list[Line]:
     """For each call, the line that the solution breaks most: its tangent, or a chord to an end."""
     structure = relaxation.structure
     x = relaxation.x.tolist()
@@ -106,7 +106,7 @@ class Brancher:
         best = int((gains[0] * gains[1] * is_open).argmax())
         return Split(int(self._integers[best]), math.floor(values[best]) + 0.0, (down[best], 1 - down[best]))
 
-    def _violations(self, relaxation: Relaxation) -> tuple[Floats, Floats]:
+    def _violations(self, relaxation: LinearRelaxation) -> tuple[Floats, Floats]:
         """Of the products and of the calls, weighted by about how much they lower the bound."""
         structure = self._structure
         x = relaxation.x
@@ -125,7 +125,7 @@ class Brancher:
         scores = priced / (priced.sum() or 1) + _UNPRICED * plain / (plain.sum() or 1)
         return scores[: len(result)], scores[len(result) :]
 
-    def _scores(self, relaxation: Relaxation, box: Box) -> list[float]:
+    def _scores(self, relaxation: LinearRelaxation, box: Box) -> list[float]:
         structure = self._structure
         low = np.array(box.low)
         high = np.array(box.high)
@@ -156,7 +156,7 @@ class Brancher:
             scores[column] = 0.0
         return [score * bool(width) for score, width in zip(scores, width_list, strict=True)]
 
-    def choose(self, relaxation: Relaxation | None, box: Box, any_variable: bool = False) -> Split | None:
+    def choose(self, relaxation: LinearRelaxation | None, box: Box, any_variable: bool = False) -> Split | None:
         """Without a solved relaxation, or if that shows nothing, the widest range is split. None if there is none."""
         for column in self._poles:
             if box.low[column] < 0 < box.high[column]:

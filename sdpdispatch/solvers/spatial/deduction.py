@@ -12,7 +12,7 @@ from sdpdispatch.numeric.arrays import Floats
 from sdpdispatch.proof.spatial.box import Box, Inequality
 from sdpdispatch.proof.spatial.linear import weighted_sum
 from sdpdispatch.proof.spatial.tree import Empty
-from sdpdispatch.solvers.spatial.relaxation import Relaxation
+from sdpdispatch.solvers.spatial.relaxation import LinearRelaxation
 
 ROUNDING = 4e-15  # of the terms of a sum, for its error here and in the checker
 MAX_EXACT = 200  # columns without an end, whose slopes are cancelled exactly
@@ -30,7 +30,7 @@ class Deduction(NamedTuple):
     cuts: Cuts | None = None  # if they are not the relaxation's own
 
 
-def deduce(relaxation: Relaxation, box: Box, relations: list[Relation]) -> Deduction:
+def deduce(relaxation: LinearRelaxation, box: Box, relations: list[Relation]) -> Deduction:
     rows = relaxation.rows
     weights = relaxation.multipliers
     low = np.array(box.low)
@@ -61,7 +61,7 @@ def deduce(relaxation: Relaxation, box: Box, relations: list[Relation]) -> Deduc
 
 
 def _deduce_exactly(
-    relaxation: Relaxation, box: Box, relations: list[Relation], slopes: Floats, sizes: Floats
+    relaxation: LinearRelaxation, box: Box, relations: list[Relation], slopes: Floats, sizes: Floats
 ) -> Deduction:
     """A slope that is only nearly zero proves nothing about a column without an end. Fractions make it zero."""
     low = np.array(box.low)

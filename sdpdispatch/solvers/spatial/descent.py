@@ -9,7 +9,7 @@ from sdpdispatch.formulation.expressions.factorable import Factorable
 from sdpdispatch.numeric.arrays import Floats, Indices, to_float
 from sdpdispatch.numeric.functions import curve_of
 from sdpdispatch.solvers.run import Run
-from sdpdispatch.solvers.spatial.evaluation import Evaluator
+from sdpdispatch.solvers.spatial.evaluation import ColumnEvaluator
 
 CLEARANCE = 1e-13  # of the argument of a logarithm, from zero
 MAX_CONSTRAINED = 400  # variables in a descent under constraints, whose steps are dense
@@ -22,11 +22,11 @@ _FAR = 1e20
 _NUDGE = 0.05  # in the variables' lengths
 
 
-class Constraints:
+class ColumnLimits:
     """`low` and `high` hold the limits of each column, with the domains of the functions."""
 
     def __init__(self, problem: Factorable) -> None:
-        self.evaluate = Evaluator(problem)
+        self.evaluate = ColumnEvaluator(problem)
         self.objective = problem.objective
         self.variables = problem.columns.variables
         self.integers = np.array(sorted(problem.integers), dtype=np.intp)
@@ -86,7 +86,7 @@ def leading_columns(matrix: Floats) -> Indices:
 class _Descent:
     """In scaled variables, which are zero at the start. It keeps the last point's values and gradients."""
 
-    def __init__(self, constraints: Constraints, start: Floats, movable: Indices, lengths: Floats) -> None:
+    def __init__(self, constraints: ColumnLimits, start: Floats, movable: Indices, lengths: Floats) -> None:
         self.constraints = constraints
         self.start = start
         self.movable = movable
@@ -171,7 +171,7 @@ class _Descent:
         return minimize(with_gradient, origin, jac=True, method="L-BFGS-B", bounds=Bounds(low, high), options=options).x
 
 
-def descend(constraints: Constraints, start: Floats, low: Floats, high: Floats) -> Floats:
+def descend(constraints: ColumnLimits, start: Floats, low: Floats, high: Floats) -> Floats:
     """A point near a local minimum between `low` and `high`, which need not be feasible."""
     count = constraints.variables
     low = np.maximum(np.maximum(low, constraints.low[:count]), -_FAR)

@@ -50,7 +50,7 @@ def _level(definitions: list[Any], size: int) -> _Level:
     )
 
 
-class Evaluator:
+class ColumnEvaluator:
     """Of the problem's own columns, without those that a proof adds."""
 
     def __init__(self, problem: Factorable) -> None:

@@ -10,7 +10,7 @@ from sdpdispatch.proof.spatial.box import Box
 from sdpdispatch.proof.spatial.tree import Empty
 from sdpdispatch.solvers.spatial.branching import Split
 from sdpdispatch.solvers.spatial.descent import descend
-from sdpdispatch.solvers.spatial.points import Incumbent
+from sdpdispatch.solvers.spatial.points import SpatialIncumbent
 from sdpdispatch.solvers.spatial.propagation import Propagator
 
 FIRST_STARTS = 3  # at the root, until one gives a point
@@ -20,7 +20,7 @@ _BACK_OFF = 1.5  # of the pause, after a descent that found nothing
 
 
 class Heuristics:
-    def __init__(self, problem: Factorable, incumbent: Incumbent, propagate: Propagator) -> None:
+    def __init__(self, problem: Factorable, incumbent: SpatialIncumbent, propagate: Propagator) -> None:
         self._problem = problem
         self._incumbent = incumbent
         self._constraints = incumbent.constraints

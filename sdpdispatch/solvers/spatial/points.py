@@ -17,7 +17,7 @@ from sdpdispatch.numeric.fractions import simplest
 from sdpdispatch.numeric.newton import Linearised, move_inside
 from sdpdispatch.proof.point.columns import objective_above
 from sdpdispatch.proof.spatial.box import Box
-from sdpdispatch.solvers.spatial.descent import MAX_GRADIENT_ENTRIES, Constraints, leading_columns, lengths_of
+from sdpdispatch.solvers.spatial.descent import MAX_GRADIENT_ENTRIES, ColumnLimits, leading_columns, lengths_of
 
 NEARLY_FEASIBLE = 1e-5
 MARGINS = (1e-12, 1e-9)  # by which inequalities are met, relative to the size of their terms
@@ -47,7 +47,7 @@ class FeasiblePoint(NamedTuple):
 
 
 class _Repair:
-    def __init__(self, problem: Factorable, constraints: Constraints, x: Floats) -> None:
+    def __init__(self, problem: Factorable, constraints: ColumnLimits, x: Floats) -> None:
         self.problem = problem
         self.constraints = constraints
         self.x = x
@@ -160,12 +160,12 @@ def _written(x: Floats, exact: Exact) -> list[str]:
     return [str(exact[v] if v in exact else rational(Decimal(repr(value)))) for v, value in enumerate(x.tolist())]
 
 
-class Incumbent:
+class SpatialIncumbent:
     """The best point that the checker has accepted, and if it `keeps_ties`, the others that are as good."""
 
     def __init__(self, problem: Factorable, gap: float, keeps_ties: bool = False) -> None:
         self.problem = problem
-        self.constraints = Constraints(problem)
+        self.constraints = ColumnLimits(problem)
         self.gap = gap
         self.keeps_ties = keeps_ties
         self.best: FeasiblePoint | None = None

@@ -131,7 +131,7 @@ class Rows(NamedTuple):
         return Rows._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
-class Relaxation:
+class LinearRelaxation:
     """Only the newest one of a structure can be solved. It stays valid while its box shrinks."""
 
     def __init__(self, structure: Structure, box: Box, warm: Warm | None, centre: list[float] | None) -> None:

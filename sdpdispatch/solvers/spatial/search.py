@@ -17,9 +17,9 @@ from sdpdispatch.solvers.run import Run
 from sdpdispatch.solvers.spatial.bounding import MAX_PROBED, Bounder, Node
 from sdpdispatch.solvers.spatial.branching import Brancher, Split
 from sdpdispatch.solvers.spatial.heuristics import Heuristics
-from sdpdispatch.solvers.spatial.points import Incumbent
+from sdpdispatch.solvers.spatial.points import SpatialIncumbent
 from sdpdispatch.solvers.spatial.propagation import Propagator
-from sdpdispatch.solvers.spatial.relaxation import Relaxation, Structure
+from sdpdispatch.solvers.spatial.relaxation import LinearRelaxation, Structure
 from sdpdispatch.solvers.spatial.strengthening import strengthen
 
 USED_GAP = 0.9  # the share of the allowed gap that the proof may leave
@@ -43,7 +43,7 @@ _REPORT_EVERY = 50
 _NO_BOX = Box([], [], [])
 
 
-class _Schedule:
+class _BackOff:
     """When to try a dear step: ever more often while it closes nodes, and ever more rarely while it does not."""
 
     LONGEST_PAUSE = 200.0
@@ -62,7 +62,7 @@ class _Schedule:
         self._pause = self._pause / 2 if has_paid else min(self._pause * self.BACK_OFF + 1, self.LONGEST_PAUSE)
 
 
-class Search:
+class SpatialSearch:
     """It can be stopped and taken up again, and has a proof at any time.
 
     If it `keeps_ties`, no point as good as the best is cut off, so that `list_minimizers` can find them all.
@@ -70,7 +70,7 @@ class Search:
 
     def __init__(self, problem: Factorable, gap: float, keeps_ties: bool = False) -> None:
         self.problem = problem
-        self.incumbent = Incumbent(problem, gap, keeps_ties)
+        self.incumbent = SpatialIncumbent(problem, gap, keeps_ties)
         self.additions = strengthen(problem)
         region = BoxRegion.root(problem)
         self._propagate = Propagator(region)
@@ -79,8 +79,8 @@ class Search:
         self._brancher = Brancher(problem, self._structure)
         self.heuristics = Heuristics(problem, self.incumbent, self._propagate)
         self.relax: Callable[[Node], None] | None = None  # a dear way to raise a node's bound
-        self._probing = _Schedule(FIRST_PAUSE)
-        self._relaxing = _Schedule(FIRST_PAUSE)
+        self._probing = _BackOff(FIRST_PAUSE)
+        self._relaxing = _BackOff(FIRST_PAUSE)
         self._max_open = MAX_OPEN_BYTES // (region.bytes + _NODE_BYTES)
         self._is_listing = False
         self._plant(region.box)
@@ -271,7 +271,7 @@ class Search:
                 return None
             if is_root:
                 self._brancher.measure(node.box)
-            relaxation = Relaxation(self._structure, node.box, node.warm, self.heuristics.centre)
+            relaxation = LinearRelaxation(self._structure, node.box, node.warm, self.heuristics.centre)
             is_solved = self._bounder.bound(node, relaxation, self.target, ROOT_CUT_ROUNDS if is_root else CUT_ROUNDS)
             split = self._brancher.choose(relaxation if is_solved else None, node.box, node.bound >= self.target)
             improved = self.heuristics.visit(node.box, relaxation.x if is_solved else None, is_root, split)
@@ -298,7 +298,7 @@ class Search:
         self._relaxing.record(self.target - node.bound < gap / 2)
         return node.bound > self.cutoff or self._is_settled(node)
 
-    def _probe(self, node: Node, relaxation: Relaxation) -> bool:
+    def _probe(self, node: Node, relaxation: LinearRelaxation) -> bool:
         if node is self.root:
             return self._bounder.probe(node, relaxation) > SHRUNK_AT_ROOT
         has_paid = True  # if it finds the box empty
