@@ -29,7 +29,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:^<!-- ([^\n]*) -->\n)?^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 BLOCK_OR_HEADING = re.compile(rf"{BLOCK.pattern}|^#+ ", BLOCK.flags)
 NOTES = ("", "file", "exit", "networks", "not run", "installs", "tolerance", "not output", "from")
-QUICK = ("certificates", "commands", "from-a-spreadsheet", "goals", "pop", "tables")  # other pages are slow
+QUICK = ("api", "api-cases", "certificates", "commands", "goals", "pop", "tables")  # other pages are slow
 
 
 def commands(text, installs):

@@ -1,8 +1,13 @@
 """A public name is kept for good: add to these lists on purpose, and never take from them."""
 
+import re
 from importlib import import_module
+from pathlib import Path
 
 import pytest
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+LISTED_ELSEWHERE = {("sdpdispatch", "pop"), ("sdpdispatch.cases", "load"), ("sdpdispatch.cases", "make_case")}
 
 PUBLIC = {
     "approximations": """
@@ -41,3 +46,12 @@ def test_the_public_names_are_these(package):
     module = import_module(package)
     assert sorted(module.__all__) == PUBLIC[package].split()
     assert all(hasattr(module, name) for name in module.__all__)
+
+
+def test_the_reference_lists_each_public_name():
+    pages = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("api*.md"))
+    listed = set()
+    for package, table in re.findall(r"<!-- docstrings: (\S+).*\n\n((?:\|.*\n)+)", pages):
+        listed |= {(package, name) for name in re.findall(r"^\| `(\w+)`", table, re.MULTILINE)}
+    public = {(package, name) for package, names in PUBLIC.items() for name in names.split()}
+    assert listed == public - LISTED_ELSEWHERE

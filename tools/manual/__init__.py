@@ -1,0 +1,1 @@
+"""What builds the manual: the hooks of its site, and its pictures."""
