@@ -5,6 +5,7 @@ stack of regions, always on the top one:
 
     ["cut", variable, mode, values]    divides cells, which makes their underestimators tighter
     ["split", variable, mode, value]   replaces the region by the two on either side of that choice, the lower on top
+    ["count", marks, limit]            does the same with the two sides of a count of counts.py
     ["narrow", multipliers]            drops the cells in which the Lagrangian is above the cutoff
     ["leaf", multipliers]              bounds the Lagrangian on the region, and removes the region
     ["tangents", multipliers, values]           is a leaf that bounds each variable's term by its tangent at a value
@@ -12,10 +13,12 @@ stack of regions, always on the top one:
     ["blocks", multipliers, groups, proofs]     is a leaf in which each group of variables has a proof of its own
     ["chain", multipliers, stages]              is a leaf with the bound of chain.py
 
+A narrow or a leaf may have a third entry, with multipliers for the region's counts.
+
 No step loses a point whose objective is below the cutoff, so once the stack is empty the leaves have covered all.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import pairwise
 from operator import mul
@@ -29,11 +32,13 @@ from sdpdispatch.formulation.program import Program
 from sdpdispatch.formulation.terms import least, least_change
 from sdpdispatch.proof.tree.blocks import added_bounds, divide
 from sdpdispatch.proof.tree.cells import Cell, beyond, cut, up_to, whole_cells
+from sdpdispatch.proof.tree.counts import Count, Marks, add_priced_counts, sides_of
 from sdpdispatch.proof.tree.lagrangian import Lagrangian, Separated, read_float
 from sdpdispatch.proof.tree.lemmas import with_lemmas
 from sdpdispatch.proof.tree.symmetry import Swaps, signature
 
 Region = list[list[Cell]]
+Counts = tuple[Count, ...]
 
 _STEPS_PER_BOUND = 2  # of one cell
 _STEPS_PER_UNDERESTIMATOR = 8  # of one function on a cell that is new
@@ -109,6 +114,19 @@ class _Walk:
             upper[member] = beyond(region[member], mode, value)
         return [upper, lower]
 
+    def count(self, region: Region, counts: Counts, entries: list[Any], limit: object) -> list[tuple[Region, Counts]]:
+        """The side with the higher count, then the other."""
+        marks = []
+        for variable, mode, values in entries:
+            marks.append(Marks(*self.choice(variable, mode), sorted(map(read_float, values))))
+            self.cut(region, *marks[-1])
+        pointers = len(region) + len(counts)
+        work.spend(1 + pointers // _CELLS_PER_STEP)
+        cells = sum(len(region[own.variable]) + len(own.values) for own in marks)
+        self.split_bytes = max(self.split_bytes, _POINTER_BYTES * pointers + _CELL_BYTES * cells)
+        lower, upper = sides_of(marks, limit)
+        return [(list(region), (*counts, upper)), (region, (*counts, lower))]
+
     def _underestimators(self, variable: int, cell: Cell) -> arb_mat | None:
         """Those of its functions, of x and of x^2, as rows. None if the whole cell breaks a cap."""
         names = self.sums[variable]
@@ -141,13 +159,15 @@ class _Walk:
         work.spend(len(region) + _STEPS_PER_BOUND * sum(map(len, region)))
         return self.lagrangian.separate(multipliers)
 
-    def bound(self, region: Region, multipliers: dict[str, Any], cutoff: arb | None = None) -> arb | None:
+    def bound(self, region: Region, counts: Counts, details: Sequence[Any], cutoff: arb | None = None) -> arb | None:
         """The Lagrangian's bound, or None for an empty region. With a cutoff, also narrow the region."""
+        multipliers, of_counts = details if len(details) == 2 else (*details, [])
         separated = self.separate(region, multipliers)
         minima = [
             {cell: least(*term) for cell, term in self.terms(variable, cells, separated)}
             for variable, cells in enumerate(region)
         ]
+        separated.constant += add_priced_counts(minima, counts, of_counts)
         for variable, switch in self.program.switches.items():
             last_mode = len(self.program.variables[variable].modes) - 1
             minima[variable] = _with_switch(minima[variable], last_mode, minima[switch])
@@ -271,36 +291,39 @@ def proved_bound(program: Program, proof: dict[str, Any]) -> fmpq | None:
     infeasible = proof["cutoff"] is None
     cutoff = arb(0 if infeasible else read_float(proof["cutoff"]))
     bound = lower_end(cutoff)
-    stack = [[whole_cells(variable) for variable in program.variables]]
+    stack: list[tuple[Region, Counts]] = [([whole_cells(variable) for variable in program.variables], ())]
     for kind, *details in proof["steps"]:
         require(bool(stack), "steps follow the last leaf")
+        region, counts = stack.pop()
         leaf = None
         if kind == "cut":
             variable, mode, values = details
-            walk.cut(stack[-1], *walk.choice(variable, mode), values)
+            walk.cut(region, *walk.choice(variable, mode), values)
+            stack.append((region, counts))
         elif kind == "split":
             variable, mode, value = details
-            stack += walk.split(stack.pop(), *walk.choice(variable, mode), read_float(value))
+            stack += [(side, counts) for side in walk.split(region, *walk.choice(variable, mode), read_float(value))]
+            work.require_room(len(stack) * walk.split_bytes)
+        elif kind == "count":
+            stack += walk.count(region, counts, *details)
             work.require_room(len(stack) * walk.split_bytes)
         elif kind == "narrow":
-            (multipliers,) = details
-            walk.bound(stack[-1], multipliers, cutoff)
+            walk.bound(region, counts, details, cutoff)
+            stack.append((region, counts))
         elif kind == "knapsack":
             multipliers, penalty, grain = details
-            leaf = walk.knapsack(stack.pop(), multipliers, arb(read_float(penalty)), arb(read_float(grain)), cutoff)
+            leaf = walk.knapsack(region, multipliers, arb(read_float(penalty)), arb(read_float(grain)), cutoff)
         elif kind == "tangents":
-            leaf = walk.tangents(stack.pop(), *details)
+            leaf = walk.tangents(region, *details)
         elif kind == "blocks":
-            leaf = walk.blocks(stack.pop(), *details)
+            leaf = walk.blocks(region, *details)
         elif kind == "chain":
-            leaf = walk.chain(stack.pop(), *details)
+            leaf = walk.chain(region, *details)
         else:
             require(
-                kind == "leaf",
-                "a step must be a cut, a split, a narrow, a leaf, tangents, a knapsack, blocks or a chain",
+                kind == "leaf", "a step must be cut, split, count, narrow, leaf, tangents, knapsack, blocks or chain"
             )
-            (multipliers,) = details
-            leaf = walk.bound(stack.pop(), multipliers)
+            leaf = walk.bound(region, counts, details)
         if leaf is not None:
             require(not infeasible or leaf > 0, "a leaf does not show that its region is infeasible")
             bound = min(bound, lower_end(leaf))

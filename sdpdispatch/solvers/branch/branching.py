@@ -134,8 +134,13 @@ class Diagnosis:
         return region.total(weights * (region.mode != main_modes[region.variable]))
 
     def split(self, scores: Floats, orders: Orders, by_mode: bool = False) -> Split | None:
-        """A split of the variable with the highest score: between its modes, or else at its mean."""
+        """A split of the variable with the highest score, or of one that is ordered with it."""
         variable = int(scores.argmax())
+        split = self.split_of(variable, by_mode)
+        return self._shared_out(split, scores, orders[variable]) if split and variable in orders else split
+
+    def split_of(self, variable: int, by_mode: bool = False) -> Split | None:
+        """Between its modes, or else at its mean."""
         cells = self.region.cells(variable)
         weights = self._of_variable(self.relaxed.point.weights, variable)
         placed = list(zip(cells, weights, self._of_variable(self.at, variable), strict=True))
@@ -156,8 +161,7 @@ class Diagnosis:
                 value = (low + high) / 2
             if not low < value < high:
                 return None
-        split = Split(variable, mode, value)
-        return self._shared_out(split, scores, orders[variable]) if variable in orders else split
+        return Split(variable, mode, value)
 
     def _of_variable(self, values: Floats, variable: int) -> list[float]:
         return values[self.region.starts[variable] : self.region.ends[variable]].tolist()

@@ -9,7 +9,8 @@ from sdpdispatch.formulation.program import Program
 from sdpdispatch.numeric.arrays import Floats, Indices
 from sdpdispatch.numeric.twin import Twin
 from sdpdispatch.proof.tree.lagrangian import OBJECTIVE, key_for, side_of
-from sdpdispatch.solvers.branch.cells import Region
+from sdpdispatch.solvers.branch.cells import Region, Step
+from sdpdispatch.solvers.branch.counts import Counts
 from sdpdispatch.solvers.branch.forms import QuadraticForm, own_squares
 from sdpdispatch.solvers.branch.selectors import Selectors
 
@@ -20,6 +21,7 @@ FAINT_PRICE = 1e-3  # of the typical price
 class Multipliers(NamedTuple):
     prices: Floats  # of each row, and last 1 for the objective
     tangents: Mapping[int, Floats]  # where each quadratic form is linearised, on the side of its price's sign
+    counts: Counts = ()  # the rows that splits have added to the region, with their prices
 
     def side(self, position: int) -> int:
         return -1 if np.signbit(self.prices[position]) else 1
@@ -147,12 +149,17 @@ class Coupling:
         """As a step of the proof holds them."""
         return written_multipliers(self.twin.program, multipliers)
 
+    def step(self, kind: str, multipliers: Multipliers) -> Step:
+        """A leaf or a narrow."""
+        of_counts = [count.written() for count in multipliers.counts if count.price]
+        return [kind, self.written(multipliers), of_counts] if of_counts else [kind, self.written(multipliers)]
+
     def written_factors(self) -> dict[str, Any]:
         return written_factors(self.forms)
 
 
 def written_multipliers(program: Program, multipliers: Multipliers) -> dict[str, Any]:
-    prices, tangents = multipliers
+    prices, tangents, _ = multipliers
     data: dict[str, Any] = {}
     for position in np.flatnonzero(prices[:OBJECTIVE]).tolist():
         family, number = program.rows[position].name

@@ -21,7 +21,7 @@ class _Ripple(NamedTuple):
     def arches_to(self, value: float) -> float:
         return self.frequency * (value - self.origin) / math.pi
 
-    def kink(self, arch: int) -> float:
+    def kink(self, arch: float) -> float:
         return self.origin + arch * math.pi / self.frequency
 
     def has_kink_within(self, low: float, high: float) -> bool:
@@ -39,14 +39,22 @@ class Kinks:
                 ripple = _Ripple(float(term.frequency[mode]), float(term.origin[mode]))
                 self._ripples.setdefault(mode, []).append(ripple)
 
-    def within(self, mode: int, low: float, high: float) -> list[float]:
-        """All of them, unless they are many."""
+    def frequency(self, mode: int) -> float:
+        """That of the first ripple, or zero."""
+        return self._ripples[mode][0].frequency if mode in self._ripples else 0.0
+
+    def tops(self, mode: int, low: float, high: float) -> list[float]:
+        """The middles of the arches, unless they are many."""
+        return self.within(mode, low, high, phase=0.5)
+
+    def within(self, mode: int, low: float, high: float, phase: float = 0) -> list[float]:
+        """All of them, each moved on by that share of an arch, unless they are many."""
         kinks: list[float] = []
         for ripple in self._ripples.get(mode, ()):
-            first = math.floor(ripple.arches_to(low)) + 1
-            last = math.ceil(ripple.arches_to(high))
+            first = math.floor(ripple.arches_to(low) - phase) + 1
+            last = math.ceil(ripple.arches_to(high) - phase)
             if last - first < _MOST_AT_FIRST:
-                kinks += map(ripple.kink, range(first, last))
+                kinks += (ripple.kink(arch + phase) for arch in range(first, last))
         return kinks
 
     def near(self, mode: int, low: float, high: float, value: float) -> list[float]:

@@ -34,7 +34,8 @@ class _Linearisation(NamedTuple):
 
 
 class _Relaxation:
-    """The dual's multipliers are those of `lines`, each times its form's side, and then a vector v for each form.
+    """The dual's multipliers are those of `lines`, each times its form's side, then those of the counts, and then
+    a vector v for each form.
 
     The tangent moves by v / price. That makes the dual concave in both together, but exact only at the estimated price.
     """
@@ -46,6 +47,9 @@ class _Relaxation:
         self.prices = start.prices.copy()
         priced = np.flatnonzero(self.prices[:OBJECTIVE]).tolist()
         self.lines = list(dict.fromkeys([OBJECTIVE, *coupling.always_priced, *priced]))
+        self.counts = start.counts
+        self.count_prices = [count.price for count in self.counts]
+        self.passed = [count.side * count.tally.in_cells(region) for count in self.counts]
         self.least_price = _LEAST_PRICE * coupling.price
         self.forms = {
             line: _Linearisation(start.side(line), tangent, max(abs(self.prices[line]), self.least_price))
@@ -55,7 +59,7 @@ class _Relaxation:
     def _places(self) -> dict[int, tuple[int, slice]]:
         """For each form, where its line and its v stand among the dual's multipliers."""
         places = {}
-        start = len(self.lines)
+        start = len(self.lines) + len(self.counts)
         for line, form in self.forms.items():
             places[line] = (self.lines.index(line), slice(start, start + len(form.tangent)))
             start += len(form.tangent)
@@ -67,7 +71,7 @@ class _Relaxation:
         region = self.region
         lines = self.lines
         size = len(lines)
-        count = size + sum(len(form.tangent) for form in self.forms.values())
+        count = size + len(self.counts) + sum(len(form.tangent) for form in self.forms.values())
         slopes = np.zeros((count, coupling.twin.size))
         y, constants, penalties, scales = np.zeros((4, count))
         signed = np.ones(count, dtype=bool)
@@ -93,10 +97,18 @@ class _Relaxation:
         rows[:size] += region.of_functions(coupling.mixes[lines])
         if self.forms:
             rows[:size] += squares[:, None, region.variable] * region.of_square
+        if self.counts:
+            own = slice(size, size + len(self.counts))
+            rows[own, 0] = self.passed
+            y[own] = self.count_prices
+            constants[own] = [-row.side * row.limit for row in self.counts]
+            scales[own] = [row.tally.most for row in self.counts]
+            signed[own] = [row.opposite is not None for row in self.counts]
         return Dual(region, rows, constants, penalties, signed, scales, NOISE * scales, self.temperature), y
 
     def take_prices(self, point: DualPoint) -> None:
         self.prices[self.lines] = point.y[: len(self.lines)]
+        self.count_prices = point.y[len(self.lines) :][: len(self.counts)].tolist()
         for line, form in self.forms.items():
             self.prices[line] *= form.side
 
@@ -146,7 +158,8 @@ class _Relaxation:
             form = self.coupling.forms[line]
             squares[form.support] += abs(self.prices[line]) * form.splitting(side).diagonal
         tangents = {line: form.tangent for line, form in self.forms.items()}
-        return Relaxed(Multipliers(self.prices, tangents), point, means, squares)
+        counts = tuple(row._replace(price=price) for row, price in zip(self.counts, self.count_prices, strict=True))
+        return Relaxed(Multipliers(self.prices, tangents, counts), point, means, squares)
 
 
 def relax(coupling: Coupling, region: Region, start: Multipliers, target: float, temperature: float) -> Relaxed:

@@ -9,10 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from sdpdispatch.numeric.arrays import Floats
 from sdpdispatch.solvers.branch import knapsack, tree
 from sdpdispatch.solvers.branch.branching import Diagnosis, Orders, Split
 from sdpdispatch.solvers.branch.cells import Knots, Region
+from sdpdispatch.solvers.branch.counts import CountSplit
 from sdpdispatch.solvers.branch.effort import Effort
+from sdpdispatch.solvers.branch.families import Families
 from sdpdispatch.solvers.branch.incumbent import SLIGHT, Incumbent
 from sdpdispatch.solvers.branch.relaxation import relax
 from sdpdispatch.solvers.branch.root import Root
@@ -22,6 +25,7 @@ from sdpdispatch.solvers.branch.tightening import tightened
 from sdpdispatch.solvers.branch.tree import Branches, Node
 
 _REPORT_SECONDS = 0.1
+_COUNTS_PER_PASS = 4  # pricing so many takes the checker as long as the rest of a region's bound
 
 # Raising one node's bound.
 _ROUNDS = 40
@@ -45,6 +49,8 @@ _MAX_STATES = 4 * 10**8  # for one try at a knapsack: some seconds, and less tha
 # Choosing a split.
 _UNEXPLAINED = 0.1  # mixing below this share of the gap does not explain it
 _SWITCHING = (1e-9, 1e-3)  # the weight on other modes that calls for a split: without mixing, and with it
+_RIVAL = 0.01  # with this share of the highest score, a variable's family may be counted
+_MOST_RIVALS = 30
 _FREE_GUESSES = 60
 _NODES_PER_GUESS = 3
 _NOISY_GUESS = 15  # what a guess counts for where rounding errors hide the gap
@@ -70,6 +76,10 @@ class Search:
     @cached_property
     def _orders(self) -> Orders:
         return tree.interchangeable(self.coupling.twin.program)
+
+    @cached_property
+    def _families(self) -> Families:
+        return Families(self.coupling, self._root, self._orders)
 
     def run(self, start: Sequence[float] | None = None) -> None:
         if start is not None:
@@ -130,10 +140,14 @@ class Search:
             return
         region, steps = tightened(diagnosis, self.incumbent.safe_target)
         bound = max(node.bound, inherited)
-        lower, upper = (Node(bound, node.multipliers, ids) for ids in tree.sides(region, split, self._orders))
-        node.branches = Branches([*steps, ["split", *split]], lower, upper)
+        if isinstance(split, CountSplit):
+            step, sides = tree.counted(region, node.multipliers, split)
+        else:
+            step, sides = tree.divided(region, node.multipliers, split, self._orders)
+        node.branches = Branches([*steps, step], *(Node(bound, *side) for side in sides))
+        passes = (2 if steps else 1) * (1 + len(node.multipliers.counts) // _COUNTS_PER_PASS)
         self.effort.count_steps(len(steps))
-        self.effort.count_bound(len(region.ids) * (2 if steps else 1))
+        self.effort.count_bound(passes * len(region.ids))
 
     def _raise_bound(self, node: Node) -> Diagnosis | None:
         """Cool and cut, until the node is closed (None) or only a split would help."""
@@ -245,7 +259,7 @@ class Search:
         if steps := knapsack.closing_steps(root, incumbent, budget, self.effort.problem_bytes):
             self._top = Node(math.inf, root.relaxed.multipliers, None, self._top.cuts + steps[:-1], steps[-1])
 
-    def _choose_split(self, diagnosis: Diagnosis) -> Split | None:
+    def _choose_split(self, diagnosis: Diagnosis) -> Split | CountSplit | None:
         bound = diagnosis.relaxed.point.bound
         mixing = diagnosis.mixing.sum()
         is_mixing = bool(mixing > max(_IMMATERIAL * self.incumbent.tolerance(bound), diagnosis.noise))
@@ -255,10 +269,16 @@ class Search:
         if self.coupling.caps and mixing < _UNEXPLAINED * (self.incumbent.target - bound):
             switching = diagnosis.switching()
             if switching.max() > _SWITCHING[is_mixing]:
-                return diagnosis.split(switching, self._orders, by_mode=True)
+                return self._split_or_count(diagnosis, switching, by_mode=True)
         if is_mixing:
-            return diagnosis.split(diagnosis.mixing * np.sqrt(diagnosis.variances), self._orders)
+            return self._split_or_count(diagnosis, diagnosis.mixing * np.sqrt(diagnosis.variances))
         return self._guess_split(diagnosis)
+
+    def _split_or_count(self, diagnosis: Diagnosis, scores: Floats, by_mode: bool = False) -> Split | CountSplit | None:
+        rivals = np.argsort(-scores)[:_MOST_RIVALS]
+        rivals = rivals[scores[rivals] >= _RIVAL * scores.max()].tolist()
+        splits = [split for variable in rivals if (split := diagnosis.split_of(variable, by_mode))]
+        return self._families.in_place_of(splits, diagnosis) or diagnosis.split(scores, self._orders, by_mode)
 
     def _guess_split(self, diagnosis: Diagnosis) -> Split | None:
         """By the multipliers the relaxation is exact, and yet no point has matched it."""

@@ -60,5 +60,5 @@ def tightened(diagnosis: Diagnosis, target: float) -> tuple[Region, list[Step]]:
     kept = point.values - point.least[region.variable] <= max(target - point.bound, 0)
     if not knots and np.count_nonzero(kept) > _WORTH_A_STEP * len(kept):
         return region, []
-    steps.append(["narrow", diagnosis.coupling.written(diagnosis.relaxed.multipliers)])
+    steps.append(diagnosis.coupling.step("narrow", diagnosis.relaxed.multipliers))
     return Region(region.pool, region.ids[kept]), steps

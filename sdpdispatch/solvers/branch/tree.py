@@ -12,8 +12,11 @@ from sdpdispatch.proof.tree.cells import beyond, up_to
 from sdpdispatch.proof.tree.symmetry import Swaps, signature
 from sdpdispatch.solvers.branch.branching import Orders, Split
 from sdpdispatch.solvers.branch.cells import Region, Step
+from sdpdispatch.solvers.branch.counts import CountSplit, with_count
 from sdpdispatch.solvers.branch.coupling import Multipliers
 from sdpdispatch.solvers.branch.incumbent import Incumbent
+
+Side = tuple[Multipliers, Indices]  # of a split: the multipliers to start from, and the ids of its cells
 
 
 class Branches(NamedTuple):
@@ -56,12 +59,25 @@ def interchangeable(program: Program) -> Orders:
     return {member: group for groups in alike.values() for group in groups if len(group) > 1 for member in group}
 
 
-def sides(region: Region, split: Split, orders: Orders) -> Iterator[Indices]:
-    """The cells below a split, then those above it."""
+def divided(region: Region, multipliers: Multipliers, split: Split, orders: Orders) -> tuple[Step, list[Side]]:
+    """The step of a split, and what lies below and above it."""
     group = orders.get(split.variable, [split.variable])
     place = group.index(split.variable)
+    sides = []
     for side, members in ((up_to, group[: place + 1]), (beyond, group[place:])):
-        yield region.replaced({member: side(region.cells(member), split.mode, split.value) for member in members})
+        cells = {member: side(region.cells(member), split.mode, split.value) for member in members}
+        sides.append((multipliers, region.replaced(cells)))
+    return ["split", *split], sides
+
+
+def counted(region: Region, multipliers: Multipliers, split: CountSplit) -> tuple[Step, list[Side]]:
+    """The same for a count, whose sides differ only in a row."""
+    tally, limit = split
+    region, _ = region.cut(tally.knots)
+    lower = multipliers._replace(counts=with_count(multipliers.counts, tally, 1, limit))
+    upper = multipliers._replace(counts=with_count(multipliers.counts, tally, -1, limit + 1))
+    marks = [[*owner, values] for owner, values in tally.knots.items()]
+    return ["count", marks, limit], [(lower, region.ids), (upper, region.ids)]
 
 
 def written(
@@ -82,7 +98,7 @@ def proof(root: Node, incumbent: Incumbent, orders: Orders) -> dict[str, Any]:
         if node.branches and node.bound < weakest:
             steps += node.branches.steps
         else:
-            steps.append(node.knapsack or ["leaf", coupling.written(node.multipliers)])
+            steps.append(node.knapsack or coupling.step("leaf", node.multipliers))
     split_variables = {step[1] for step in steps if step[0] == "split"}
     groups = {group[0]: group for variable, group in orders.items() if variable in split_variables}
     if incumbent.best is None and weakest >= target:

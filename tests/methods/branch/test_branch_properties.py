@@ -11,7 +11,8 @@ from sdpdispatch.api import solve_problem
 from sdpdispatch.model import Case, Curve, Unit
 from sdpdispatch.settings import Settings
 from sdpdispatch.solvers.branch import knapsack, search
-from testbed.systems import varied
+from sdpdispatch.solvers.branch.families import Families
+from testbed.systems import varied, with_dense_losses
 from tests.catalogue import brute_force
 from tests.methods.branch.random_problems import random_problem
 
@@ -63,6 +64,42 @@ def test_knapsack_and_branching_enclose_the_same_optimum(seed, monkeypatch):
 def test_near_twins_need_no_large_tree():
     result = sd.solve(varied("valve-13", 52, spread=0.001, columns=("cost_lin", "cost_quad"), load_share=0.72))
     assert result.status == "optimal" and result.nodes < 100
+
+
+def kinds_of_steps(result):
+    return {step[0] for step in result.certificate.document["proof"]["steps"]}
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "load_share"), [("tifroute-2", 4, 0.5), ("valve-3", 6, 0.4), ("multifuel-10", 20, 0.6)]
+)
+def test_counts_and_plain_splits_enclose_the_same_optimum(name, size, load_share, monkeypatch):
+    case = with_dense_losses(varied(name, size, spread=0.001, load_share=load_share))
+    counted = sd.solve(case)
+    monkeypatch.setattr(Families, "in_place_of", lambda *_: None)
+    plain = sd.solve(case)
+    assert counted.status == plain.status == "optimal"
+    assert "count" in kinds_of_steps(counted) - kinds_of_steps(plain)
+    assert max(counted.lower_bound, plain.lower_bound) <= min(counted.upper_bound, plain.upper_bound)
+
+
+def test_near_twins_under_a_cap_need_no_large_tree():
+    case = varied("tifroute-2", 24, spread=0.001)
+    result = sd.solve(case, max_emission=26900)
+    assert result.status == "optimal" and result.nodes < 200
+    assert result.lower_bound > sd.solve(case).cost and "count" in kinds_of_steps(result)
+
+
+def test_near_twins_that_are_off_or_on_are_counted():
+    """Their losses differ and their sizes do not, so the twelve that lose least run, and a dear unit does the rest."""
+    shares = [Decimal(100 + k * 7 % 25) / 10**4 for k in range(25)]
+    units = [Unit(str(k), (Curve(0, 100, cost_lin=10),), ((0, 100),)) for k in range(25)]
+    units.append(Unit("dear", (Curve(0, 99, cost_lin=15),)))
+    b = [[shares[i] / 100 if i == j < 25 else 0 for j in range(26)] for i in range(26)]
+    result = sd.solve(Case(units, 1230, losses=sd.Losses(b)))
+    rest = 1230 - sum(100 * (1 - share) for share in sorted(shares)[:12])
+    assert result.status == "optimal" and result.nodes < 20
+    assert result.cost == pytest.approx(float(12000 + 15 * rest), rel=1e-6)
 
 
 def test_units_that_are_either_off_or_at_full_output():

@@ -84,6 +84,20 @@ def touched(bound, curve_unit, demand, price, output, goal=None):
 
 
 LEAST_EMISSION = {"cost_weight": "0", "emission_weight": "1"}
+
+
+def counted(step, multiplier, number=0):
+    return [*step, [[number, multiplier]]]
+
+
+def by_count(bound, demand, limit, lower, upper):
+    """Two units that give 0 or 10, and a split on how many of them run. The minimum is the demand."""
+    marks = [[0, 0, [5]], [1, 0, [5]]]
+    return claim(bound, [on_or_off(cost_lin=1)] * 2, demand, tree(["count", marks, limit], lower, upper))
+
+
+NONE_RUNS = counted(leaf(100), 1000)
+PAST_FOUR = ["count", [[0, 0, [4]]], 0]
 NO_FACTOR = [[0, 0]]
 ONE_BUS = {"base_mva": 1, "reference": 1, "branches": [], "generators": [{"bus": 1}]}
 
@@ -185,6 +199,21 @@ FALSE = {
         claim("-24", [unit(cost_lin=-10, cost_quad=1)], 5, tree(knapsack(99, 0.001), cutoff=9)),
         TOO_HIGH,
     ),
+    "a count that skips a number": (by_count("11", 10, 0, NONE_RUNS, counted(leaf(), 10)), TOO_HIGH),
+    "a negative price on a count": (by_count("1", 0, 1, counted(leaf(), -10), counted(leaf(), 10)), "negative"),
+    "a count with a limit between two numbers": (by_count("11", 10, 0.5, NONE_RUNS, NONE_RUNS), "a count's limit"),
+    "a count over a cell that holds its mark": (
+        claim("6", LINEAR, 5, tree(PAST_FOUR, ["cut", 0, 0, [4]], NONE_RUNS, counted(leaf(), 1000))),
+        TOO_HIGH,
+    ),
+    "the output on a mark lost": (
+        claim("4.1", LINEAR, 4, tree(PAST_FOUR, NONE_RUNS, counted(leaf(-100), 1000))),
+        TOO_HIGH,
+    ),
+    "a count from another branch": (
+        claim("6", LINEAR, 5, tree(["split", 0, 0, 1], PAST_FOUR, leaf(9), leaf(9), counted(leaf(), 1000))),
+        "a priced count",
+    ),
     "twins but for cost_lin": dearer_twin("3", cost_lin=1),
     "twins but for cost_quad": dearer_twin("3", cost_quad=1),
     "twins but for valve_amp": dearer_twin("3", valve_amp=100),
@@ -244,6 +273,7 @@ TRUE = {
     ),
     "a knapsack on an empty region": claim("5", LINEAR, 5, tree(["split", 0, 0, 10], leaf(1), knapsack(1, 1))),
     "a price on a cap that is not there": claim("5", LINEAR, 5, tree(leaf(1, cost=3, emission=3))),
+    "one of two units must run": by_count("10", 10, 0, NONE_RUNS, counted(leaf(), 10)),
     "a line that is exactly full": behind_a_line("-2", 2),
     "a gain too small to write out": claim(
         "-1e-100", [unit(1, 1, emis_exp_amp=1, emis_exp_rate=-(10**6))], 1, tree(leaf()), {"emission_weight": "1"}

@@ -1,0 +1,136 @@
+"""Variables that can take each other's place in the relaxation, and the counts that split them all at once.
+
+A *ridge* parts two of a variable's likely values: it is the top of an arch, the middle of a gap, or the end of a mode.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from sdpdispatch.numeric.arrays import Indices, Mask
+from sdpdispatch.solvers.branch.branching import Diagnosis, Orders, Split
+from sdpdispatch.solvers.branch.counts import CountSplit, Mark, Tally, limits_of
+from sdpdispatch.solvers.branch.coupling import Coupling
+from sdpdispatch.solvers.branch.root import Root
+
+_ALIKE = 0.02  # the share by which ranges, ridges and frequencies may differ in a family
+_SAME_PRICE = 1e-3  # the relative difference of two balances' prices below which their tie is not full
+_FRACTIONAL = 0.02  # the least distance of a count from a whole number that is worth a split
+
+
+def _ridges(root: Root, variable: int) -> list[Mark]:
+    region = root.region
+    own = slice(region.starts[variable], region.ends[variable])
+    first_mode = int(region.pool.twin.first_mode[variable])
+    spans = sorted(set(zip(region.mode[own].tolist(), *region.span[:, own].tolist(), strict=True)))
+    ridges = [(mode, top) for mode, low, high in spans for top in root.kinks.tops(mode, low, high)]
+    for (mode, _, high), (next_mode, next_low, _) in pairwise(spans):
+        ridges.append((mode, (high + next_low) / 2 if mode == next_mode else math.nextafter(high, math.inf)))
+    return [Mark(variable, mode - first_mode, value) for mode, value in sorted(ridges)]
+
+
+class Families:
+    """*Twins* have nearly the same range and ridges. *Cousins* have arches of nearly the same width."""
+
+    def __init__(self, coupling: Coupling, root: Root, orders: Orders) -> None:
+        twin = coupling.twin
+        self._coupling = coupling
+        self._orders = orders
+        self._ridges = [_ridges(root, variable) for variable in range(twin.size)]
+        self._frequencies = np.array([root.kinks.frequency(mode) for mode in twin.first_mode[: twin.size].tolist()])
+        self._in_balance = coupling.slopes[coupling.equalities].T != 0
+        self._twins: dict[int, list[int]] = {}
+        self._cousins: dict[int, Indices] = {}
+        self._tallies: dict[tuple[Mark, ...], Tally] = {}
+
+    def in_place_of(self, splits: Sequence[Split], diagnosis: Diagnosis) -> CountSplit | None:
+        """The broadest count near one of `splits` that is not a whole number in the relaxation."""
+        tried = set()
+        for choices in zip(*(self._tallies_near(split, diagnosis) for split in splits), strict=True):
+            for tally in choices:
+                if tally is None or tally in tried:
+                    continue
+                tried.add(tally)
+                mean = _mean(tally, diagnosis)
+                least, most = limits_of(diagnosis.relaxed.multipliers.counts, tally)
+                if least < mean < most and abs(mean - round(mean)) > _FRACTIONAL:
+                    return CountSplit(tally, math.floor(mean))
+        return None
+
+    def _tallies_near(self, split: Split, diagnosis: Diagnosis) -> Iterator[Tally | None]:
+        """From the broadest to the narrowest. None stands for one that would be a plain split."""
+        variable, mode, value = split
+        cousins = self._cousins_of(variable)
+        prices = self._in_balance @ diagnosis.relaxed.multipliers.prices[self._coupling.equalities]
+        has_same_price = abs(prices - prices[variable]) <= _SAME_PRICE * abs(prices[variable])
+        yield self._of_all_ridges(cousins[has_same_price[cousins]].tolist())
+        yield self._of_all_ridges(cousins[self._shares_balances(variable)[cousins]].tolist())
+        twins = self._twins_of(variable)
+        yield self._of_all_ridges(twins)
+
+        ridges = self._ridges[variable]
+        places = [place for place, ridge in enumerate(ridges) if ridge.mode == mode]
+        if len(twins) == 1 or twins == self._orders.get(variable):
+            yield from (None, None)
+            return
+        if places:
+            nearest = min(places, key=lambda place: abs(ridges[place].value - value))
+            marks = [self._ridges[twin][nearest] for twin in twins]
+        else:
+            marks = [Mark(twin, mode, float(self._coupling.low[twin])) for twin in twins]
+        yield self._tally(marks) if places else None
+        shift = value - marks[twins.index(variable)].value
+        yield self._tally([mark._replace(value=mark.value + shift) for mark in marks])
+
+    def _of_all_ridges(self, family: list[int]) -> Tally | None:
+        marks = [ridge for member in family for ridge in self._ridges[member]]
+        return self._tally(marks) if marks and len(family) > 1 else None
+
+    def _tally(self, marks: list[Mark]) -> Tally:
+        """The same marks always give the same object, by which a region knows its rows."""
+        key = tuple(marks)
+        if key not in self._tallies:
+            self._tallies[key] = Tally(self._coupling.twin, marks)
+        return self._tallies[key]
+
+    def _shares_balances(self, variable: int) -> Mask:
+        return (self._in_balance == self._in_balance[variable]).all(axis=1)
+
+    def _cousins_of(self, variable: int) -> Indices:
+        if variable not in self._cousins:
+            frequency = self._frequencies[variable]
+            is_alike = abs(self._frequencies - frequency) < _ALIKE * frequency
+            is_alike[list(self._cousins)] = False
+            is_alike[variable] = True
+            family = np.flatnonzero(is_alike)
+            self._cousins |= dict.fromkeys(family.tolist(), family)
+        return self._cousins[variable]
+
+    def _twins_of(self, variable: int) -> list[int]:
+        if variable not in self._twins:
+            widths = self._coupling.widths
+            is_near = self._shares_balances(variable) & (abs(widths - widths[variable]) <= _ALIKE * widths[variable])
+            others = (other for other in np.flatnonzero(is_near).tolist() if other not in self._twins)
+            family = [other for other in others if self._have_like_ridges(variable, other)]
+            self._twins |= dict.fromkeys(family, family)
+        return self._twins[variable]
+
+    def _have_like_ridges(self, one: int, other: int) -> bool:
+        offset = self._coupling.low[other] - self._coupling.low[one]
+        allowed = _ALIKE * self._coupling.widths[one]
+        return len(self._ridges[one]) == len(self._ridges[other]) and all(
+            first.mode == second.mode and abs(second.value - first.value - offset) <= allowed
+            for first, second in zip(self._ridges[one], self._ridges[other], strict=True)
+        )
+
+
+def _mean(tally: Tally, diagnosis: Diagnosis) -> float:
+    """In the relaxation's solution, which shares a concave cell's weight between its ends."""
+    region = diagnosis.region
+    point = diagnosis.relaxed.point
+    first = tally.in_cells(region)
+    furthest = np.where(diagnosis.is_convex, diagnosis.at, region.high)
+    last = np.maximum(first, tally.at(region.mode, np.nextafter(furthest, -np.inf)))
+    return float(point.weights @ (first + np.where(diagnosis.is_convex, 1, point.places) * (last - first)))
