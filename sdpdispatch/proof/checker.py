@@ -155,11 +155,8 @@ def issue(kind: str, problem: dict[str, Any], proof: Any, point: Any, gap: float
     key = _claim_key(problem)
     document = {"format": FORMAT, "kind": kind, key: None, "point": point, "problem": problem, "proof": proof}
     with checking():
-        with work.limited(_budget(document)):
-            evidence = _examine(document, _Question())
-        claim = INFEASIBLE
-        if evidence.lower is not None:
-            claim = str(_claim(_cautious(document, evidence.lower), gap))
+        evidence, cautious = _examine_cautiously(document)
+        claim = INFEASIBLE if cautious is None else str(_claim(cautious, gap))
         if _is_maximum(problem):
             document[key] = str(Decimal(claim).copy_negate()) if Decimal(claim) else "0"
             return Certificate(document), _judge_maximum(document[key], evidence)
@@ -167,18 +164,32 @@ def issue(kind: str, problem: dict[str, Any], proof: Any, point: Any, gap: float
         return Certificate(document), _judge(claim, evidence)
 
 
-def _cautious(document: dict[str, Any], lower: fmpq) -> fmpq:
-    """The bound that is left if the approximants' errors are enclosed less tightly. They dwarf all other rounding."""
+def _examine_cautiously(document: dict[str, Any]) -> tuple[Evidence, fmpq | None]:
+    """Also the bound that is left if the approximants' errors, which dwarf all rounding, are enclosed less tightly."""
+
+    def examine() -> Evidence:
+        with work.limited(_budget(document)):
+            return _examine(document, _Question())
+
     proof = document["proof"]
     is_by_cases = document["kind"] == "sos" and "variables" not in document["problem"] and "steps" in proof
     leaves = [step[1] for step in proof["steps"] if step[0] == "leaf"] if is_by_cases else [proof]
     if not any(any(leaf.get("approximants", ())) for leaf in leaves):
-        return lower
+        evidence = examine()
+        return evidence, evidence.lower
     from sdpdispatch.proof.sos import lifting
 
-    with lifting.loosened():
-        loose = dispatch.proved_bound(decode_problem(document["problem"]), document["kind"], proof)
-    return lower if loose is None else min(lower, loose)
+    with lifting.noting_falls() as falls:
+        evidence = examine()
+    if evidence.lower is None:
+        return evidence, None
+    match falls:
+        case [fall] if fall is not None:
+            loose = evidence.lower - fall
+        case _:
+            with lifting.loosened():
+                loose = dispatch.proved_bound(decode_problem(document["problem"]), document["kind"], proof)
+    return evidence, evidence.lower if loose is None else min(evidence.lower, loose)
 
 
 def _claim(lower: fmpq, gap: float) -> Decimal:

@@ -1,17 +1,17 @@
 """The approximants of a Program's exponential terms, as a certificate stores them."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
 
 import approximations
-from approximations import Approximant, ApproximationError, approximate
 from approximations.enclosure import MAX_SPREAD
-from approximations.functions import mp
+from approximations.errors import ApproximationError
 from sdpdispatch.errors import InputError
 from sdpdispatch.exact.arithmetic import Range
 from sdpdispatch.formulation.program import Program, Variable
@@ -21,6 +21,9 @@ from sdpdispatch.numeric.twin import Twin
 from sdpdispatch.proof.sos.lifting import MAX_DEGREE, Lifting
 from sdpdispatch.settings import DEFAULT_KIND
 from sdpdispatch.solvers.run import Run
+
+if TYPE_CHECKING:
+    from approximations import Approximant
 
 Degrees = tuple[int, int]
 
@@ -42,13 +45,17 @@ class PlacedExponential(NamedTuple):
     def is_constant(self) -> bool:
         return self.span.low == self.span.high
 
-    def approximant(self, degrees: Degrees, kind: str | None = None) -> Approximant | None:
-        """On its variable's span. None if that is one point."""
+    def require_gentle(self) -> None:
         low, high = self.span
+        reach = max(high - low, abs(high + low) / 2 / _MIDDLE_PER_WIDTH)
+        if not self.is_constant and abs(self.term.rate) * reach > MAX_SPREAD:
+            raise InputError(f"{self.label}: the exponential is too steep to approximate; use --method branch")
+
+    def approximant(self, degrees: Degrees, kind: str | None = None) -> "Approximant | None":
+        """On its variable's span. None if that is one point."""
         if self.is_constant:
             return None
-        if abs(self.term.rate) * max(high - low, abs(high + low) / 2 / _MIDDLE_PER_WIDTH) > MAX_SPREAD:
-            raise InputError(f"{self.label}: the exponential is too steep to approximate; use --method branch")
+        self.require_gentle()
         try:
             return _approximate(self.term, self.span, degrees, kind or DEFAULT_KIND)
         except ApproximationError as error:
@@ -56,9 +63,9 @@ class PlacedExponential(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def _approximate(term: Exponential, span: Range, degrees: Degrees, kind: str) -> Approximant:
+def _approximate(term: Exponential, span: Range, degrees: Degrees, kind: str) -> "Approximant":
     amplitude, rate, low, high = (Fraction(int(each.p), int(each.q)) for each in (term.amplitude, term.rate, *span))
-    return approximate(approximations.Exponential(amplitude, rate), (low, high), degrees, kind)
+    return approximations.approximate(approximations.Exponential(amplitude, rate), (low, high), degrees, kind)
 
 
 def _exponentials_of(program: Program, variable: Variable) -> list[PlacedExponential]:
@@ -82,21 +89,30 @@ def has_exponentials(program: Program) -> bool:
     return any(_exponentials_of(program, variable) for variable in program.variables)
 
 
-def stored(program: Program, degrees: Degrees | None, epigraph: bool = False, kind: str | None = None) -> list[Any]:
-    """JSON for `lift`. With `epigraph`, each lifting variable lies above its ratio instead of on it."""
+def _entries(program: Program, write: Callable[[PlacedExponential], Any] | None) -> list[Any]:
+    """JSON for `lift`. `write` is asked for each of `exponentials` in turn."""
     owners = [variable for variable in program.variables if variable.modes[0].functions]
-    if degrees is None:
+    if write is None:
         return [None] * len(owners)
-    if max(degrees) > MAX_DEGREE:
-        raise InputError(f"--approximant takes degrees up to {MAX_DEGREE}, not {max(degrees)}")
     entries = []
     for variable in Run.current().interruptible(owners):
-        own = [_written(placed.approximant(degrees, kind), epigraph) for placed in _exponentials_of(program, variable)]
+        own = list(map(write, _exponentials_of(program, variable)))
         entries.append(None if not any(own) else own[0] if len(own) == 1 else own)
     return entries
 
 
-def _written(approximant: Approximant | None, epigraph: bool) -> dict[str, Any] | None:
+def stored(program: Program, degrees: Degrees | None, epigraph: bool = False, kind: str | None = None) -> list[Any]:
+    """JSON for `lift`. With `epigraph`, each lifting variable lies above its ratio instead of on it."""
+    if degrees is None:
+        return _entries(program, None)
+    if max(degrees) > MAX_DEGREE:
+        raise InputError(f"--approximant takes degrees up to {MAX_DEGREE}, not {max(degrees)}")
+    return _entries(program, lambda placed: _written(placed.approximant(degrees, kind), epigraph))
+
+
+def _written(approximant: "Approximant | None", epigraph: bool) -> dict[str, Any] | None:
+    from approximations.functions import mp
+
     def digits(series: tuple[Any, ...]) -> list[str]:
         return [mp.nstr(term, _DIGITS) if abs(term) > _NEGLIGIBLE else "0" for term in series]
 
@@ -104,6 +120,18 @@ def _written(approximant: Approximant | None, epigraph: bool) -> dict[str, Any] 
         return None
     entry: dict[str, Any] = {"numerator": digits(approximant.numerator), "denominator": digits(approximant.denominator)}
     return entry | {"epigraph": True} if epigraph else entry
+
+
+def stored_series(program: Program, degree: int) -> list[Any]:
+    """What `stored` gives for [degree, 0], in double precision and for all terms at once."""
+    rows = iter(_series(exponentials(program), degree).T.tolist())
+
+    def write(placed: PlacedExponential) -> dict[str, Any] | None:
+        placed.require_gentle()
+        numerator = [repr(term) if abs(term) > _NEGLIGIBLE else "0" for term in next(rows)]
+        return None if placed.is_constant else {"numerator": numerator, "denominator": ["1"]}
+
+    return _entries(program, write)
 
 
 def error_shift(program: Program, lifting: Lifting) -> fmpq:
@@ -117,24 +145,25 @@ def summed_error(lifting: Lifting) -> float:
     return float(sum((max(-low, high) for _, (low, high) in lifting.errors), fmpq(0)))
 
 
-def _bessel(h: Floats) -> Floats:
+def _bessel(h: Floats, degree: int) -> Floats:
     """I_k(h), with a line for each degree k, by the power series. That spares the import of scipy."""
-    degrees = np.arange(MAX_DEGREE + 1)[:, None]
+    degrees = np.arange(degree + 1)[:, None]
     term = np.cumprod(np.where(degrees > 0, h / 2 / np.maximum(degrees, 1), 1), axis=0)
     total = term
-    for count in range(1, _BESSEL_TERMS + int(min(h.max(), MAX_SPREAD))):
+    for count in range(1, _BESSEL_TERMS + int(min(abs(h).max(), MAX_SPREAD))):
         term = term * (h / 2) ** 2 / (count * (count + degrees))
         total = total + term
     return total
 
 
 @np.errstate(all="ignore")  # a term that overflows is refused when it is approximated
-def _series_sizes(terms: list[PlacedExponential]) -> Floats:
-    """By degree, the summed sizes of the Chebyshev coefficients: exp(h t) = I_0(h) + 2 sum I_k(h) T_k(t)."""
+def _series(terms: list[PlacedExponential], degree: int) -> Floats:
+    """A column of Chebyshev coefficients for each: exp(h t) = I_0(h) + 2 sum I_k(h) T_k(t)."""
     numbers = [[to_float(each) for each in (term.amplitude, term.rate, *span)] for _, _, term, span in terms]
     amplitude, rate, low, high = np.array(numbers).T
-    bessel = _bessel(abs(rate) * (high - low) / 2)
-    return 2 * bessel @ (abs(amplitude) * np.exp(rate * (low + high) / 2))
+    series = _bessel(rate * (high - low) / 2, degree) * amplitude * np.exp(rate * (low + high) / 2)
+    series[1:] *= 2
+    return series
 
 
 @np.errstate(all="ignore")
@@ -146,7 +175,7 @@ def least_degree(twin: Twin, share: float, highest: int = MAX_DEGREE) -> int:
     by_sum = defaultdict(list)
     for placed in exponentials(twin.program):
         by_sum[placed.name].append(placed)
-    sizes = {name: _series_sizes(terms) for name, terms in by_sum.items()}
+    sizes = {name: abs(_series(terms, MAX_DEGREE)).sum(axis=1) for name, terms in by_sum.items()}
     for degree in range(2, highest, 2):
         if all(series[degree + 1 :].sum() <= errors[name] for name, series in sizes.items()):
             return degree

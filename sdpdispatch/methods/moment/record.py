@@ -7,7 +7,7 @@ import numpy as np
 
 from sdpdispatch.formulation.dispatch import state
 from sdpdispatch.methods.local.multipliers import dual_details
-from sdpdispatch.methods.moment.approximants import error_shift, stored, summed_error
+from sdpdispatch.methods.moment.approximants import error_shift, stored, stored_series, summed_error
 from sdpdispatch.methods.moment.plan import Plan, Planner, require_expressible
 from sdpdispatch.methods.moment.polish import Candidate, Polisher
 from sdpdispatch.methods.multipliers import ABSENT_ROWS
@@ -56,6 +56,8 @@ class Record:
     def approximants(self, plan: Plan) -> list[Any]:
         self.report("approximating the exponentials" if plan.degrees else "stating the polynomial problem")
         with self.run.stage("build"):
+            if plan.degrees and not (self.settings.approximant or self.settings.kind):
+                return stored_series(self.program, plan.degrees[0])
             return stored(self.program, plan.degrees, self.settings.epigraph, self.settings.kind)
 
     def lifting(self, approximants: Any = None) -> Lifting:

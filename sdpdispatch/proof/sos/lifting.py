@@ -43,16 +43,29 @@ _KEPT_ENCLOSURES = 2**14  # the search and then the checker ask for each
 
 # The share of an approximant's largest error that is added to each end of its enclosure.
 _looseness: ContextVar[fmpq | int] = ContextVar("looseness", default=0)
+_LOOSENESS = 2 * TIGHTNESS
+_falls: ContextVar[list[fmpq | None] | None] = ContextVar("falls", default=None)
 
 
 @contextmanager
 def loosened() -> Iterator[None]:
     """Bound as a checker would whose enclosures are wider than ours, by twice what ours can be too wide."""
-    token = _looseness.set(2 * TIGHTNESS)
+    token = _looseness.set(_LOOSENESS)
     try:
         yield
     finally:
         _looseness.reset(token)
+
+
+@contextmanager
+def noting_falls() -> Iterator[list[fmpq | None]]:
+    """For each lifting in the block, how far `loosened` would lower its objective; None if that is not all it does."""
+    falls: list[fmpq | None] = []
+    token = _falls.set(falls)
+    try:
+        yield falls
+    finally:
+        _falls.reset(token)
 
 
 @dataclass
@@ -224,6 +237,13 @@ def _state_variables(lifting: Lifting, program: Program, scaled: bool) -> None:
             lifting.originals.append(lifting.new_variable(low, high))
 
 
+def _fall(lifting: Lifting, program: Program) -> fmpq | None:
+    if lifting.lifted or lifting.caps or any(row.expression.sums for row in program.rows):
+        return None
+    weights = program.objective.sums
+    return _LOOSENESS * sum((weights[name] * max(-low, high) for name, (low, high) in lifting.errors), fmpq(0))
+
+
 def lift(program: Program, approximants: Any, scaled: bool = True, squared: Any = ()) -> Lifting:
     """If `scaled`, the system's variables run over [-1, 1]. The norms in `squared` are stated as polynomials too.
 
@@ -260,4 +280,6 @@ def lift(program: Program, approximants: Any, scaled: bool = True, squared: Any 
     sums |= _sums_below(lifting, program, approximants)
     state_rows(with_sums=True)
     lifting.objective = below(program.objective)
+    if (falls := _falls.get()) is not None:
+        falls.append(_fall(lifting, program))
     return lifting
