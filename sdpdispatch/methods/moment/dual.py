@@ -144,6 +144,8 @@ def dual_at(lifting: Lifting, multipliers: Multipliers, x: Floats, order: int) -
         diagonal = _diagonal(form, _spare_curvatures(series[coupled], p))
         series[coupled, :3] -= diagonal[:, None] * np.column_stack([p**2 + 0.5, -2 * p, np.full(len(p), 0.5)])
         squares.append(_joint_square(coupled, form + np.diag(diagonal), p))
+    constant += series[:, 0].sum()
+    series[:, 0] = 0  # or it could drown what is left of a nearly flat series
     least = least_values(series, point)
     squares += squares_above(series, least)
     shortfall = (values_at(series, point) - least).sum()
