@@ -25,6 +25,9 @@ PALETTE = 128  # colours, which makes a file a third of the size
 # Each is run with --plot.
 COMMANDS = {
     "front": "front ieee30",
+    "front-band": "front ieee30 --points 6",
+    "claims": "front ieee30 --against examples/other-front.csv",
+    "regions": "solve chp-5",
     "valve-points": "solve valve-3",
     "plant": "solve examples/plant.toml",
     "plant-front": "front examples/plant.toml --points 12",
