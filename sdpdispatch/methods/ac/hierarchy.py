@@ -6,11 +6,18 @@ from contextlib import contextmanager
 from typing import Any
 
 from sdpdispatch.methods.ac import monitoring, rounds
-from sdpdispatch.methods.ac.bus_orders import BusOrders
+from sdpdispatch.methods.ac.bus_orders import FEW_BUSES, BusOrders
 from sdpdispatch.methods.ac.descent import Descender
 from sdpdispatch.methods.ac.power_system import PowerSystem
 from sdpdispatch.methods.ac.recovery import Recovered, recover
-from sdpdispatch.methods.ac.relaxation import NetworkRelaxation, check_size, cone_relaxation, is_stated_exactly, relax
+from sdpdispatch.methods.ac.relaxation import (
+    NetworkRelaxation,
+    check_size,
+    cone_relaxation,
+    is_stated_exactly,
+    relax,
+    with_monitored,
+)
 from sdpdispatch.methods.ac.repair import Feasible, repair
 from sdpdispatch.methods.ac.rounds import SolvedRound
 from sdpdispatch.methods.ac.splits import Split, best_split
@@ -24,7 +31,9 @@ from sdpdispatch.solvers.sos import Outcome, Solution
 DEFAULT_EFFORT = 25.0  # for all rounds together, as `BusOrders.effort` counts it: no result depends on the clock
 USUAL_ITERATIONS = 25  # a solve that takes more uses up more effort
 RANK_ONE = 1e-4  # a mismatch in per unit that is only the solver's inaccuracy
-CLOSED = 0.9  # of the gap that is asked for; the rest is left for rounding
+CLOSED = 0.9  # of the gap that is asked for; the rest is spare, for the solver's accuracy and for rounding
+MOST_SPARE = 2e-6  # of the objective
+WITHIN_REACH = 1.2  # times the gap that is asked for: with more limits, the cones may yet close such a one
 SAME_MINIMUM = 1e-8  # relative; a descent that gains less has found nothing new
 FUTILE = 0.01  # a round that closes less of the gap
 FUTILE_EFFORT = 0.1  # the share of the effort that is left after such a round
@@ -32,10 +41,6 @@ MUCH_LESS = 0.2  # a regularisation that falls to this share is worth solving ag
 # For a second try, a regularisation above the middle of its range is lowered by this factor, and one below it raised.
 RETRY_FACTOR = 10
 MIDDLE_REGULARIZATION = 5e-7
-# A large relaxation is solved to this share of the gap that is still open, or of that which is asked for.
-OPEN_GAP_SHARE = 1e-3
-ASKED_GAP_SHARE = 0.1
-UNKNOWN_GAP = 0.1  # what is taken to be open before the first bound
 APPROXIMANTS_SHARE = 1e-3  # of the gap, which is taken to be at least the next figure
 FINEST_GAP = 1e-8
 CHECK_PER_SETUP = 4.0  # the checker reads the problem again, lifts it, and evaluates it on the box and at the point
@@ -68,7 +73,8 @@ class AcHierarchy:
         self._regularization = rounds.REGULARIZATION
         self._has_retried = False
         self._is_large = self._first_orders.is_large and settings.solver is None
-        self._accuracy = math.inf  # of the latest solve, on a large network
+        self._by_interior = len(system.circuit.buses) > FEW_BUSES and settings.solver is None
+        self._spare = min((1 - CLOSED) * settings.gap, MOST_SPARE)
         self._network: NetworkRelaxation | None = None  # the latest
         self._monitored: Mask | None = None  # the limits that it holds, if not all
         self._has_widened = False  # those, since it was built
@@ -88,7 +94,7 @@ class AcHierarchy:
         if self.incumbent is None:
             return bound == math.inf
         objective = self.incumbent.objective
-        return objective - bound <= CLOSED * self.settings.gap * abs(objective)
+        return objective - bound <= (self.settings.gap - self._spare) * abs(objective)
 
     def search(self, closes_otherwise: Callable[[BusOrders], bool]) -> str:
         """Go on until the gap is closed. Returns what to say if the checker finds that it is not.
@@ -147,37 +153,44 @@ class AcHierarchy:
         return self._solve(network, refuting=True)
 
     def _built(self, orders: BusOrders) -> NetworkRelaxation:
-        if self._network is None or self._network.orders is not orders or self._has_widened:
-            with self.stage("build", f"building the relaxation of order {orders.order}"):
-                Run.current().checkpoint()
+        network = self._network
+        if network is not None and network.orders is orders and not self._has_widened:
+            return network
+        with self.stage("build", f"building the relaxation of order {orders.order}"):
+            Run.current().checkpoint()
+            if network is not None and network.orders is orders and self._monitored is not None:
+                self._network = with_monitored(self.system, network, self._monitored)
+            else:
                 self._network = relax(self.system, orders, self.approximants, self._monitored)
-            self._has_widened = False
+        self._has_widened = False
         return self._network
 
     def _solve_cones(self, orders: BusOrders) -> SolvedRound:
         """A first bound, in case time runs out before the cliques give theirs. It also shows which limits matter."""
         if self.incumbent:
             self._monitored = monitoring.loaded_at(self.system, self.incumbent.descent.x)
-        network = self._built(orders)
-        with self.stage("solve", "solving the second-order-cone relaxation"):
-            cones = cone_relaxation(network)
-            latest = SolvedRound(cones, self._solution(cones, refuting=False))
-        self._keep(latest)
-        return latest
+        while True:
+            network = self._built(orders)
+            with self.stage("solve", "solving the second-order-cone relaxation"):
+                cones = cone_relaxation(network)
+                latest = SolvedRound(cones, self._solution(cones, refuting=False))
+            self._keep(latest)
+            if self.is_closed or not (self._has_widened and self._is_within_reach(latest)):
+                return latest
+
+    def _is_within_reach(self, latest: SolvedRound) -> bool:
+        if self.incumbent is None:
+            return False
+        objective = self.incumbent.objective
+        return objective - latest.expected_bound <= WITHIN_REACH * self.settings.gap * abs(objective)
 
     def _solution(self, network: NetworkRelaxation, refuting: bool) -> Solution:
         relaxation = network.relaxation
-        if refuting or not self._is_large or network.orders.groups:
+        if refuting or not self._by_interior or network.orders.groups:
             task = rounds.refute if refuting else rounds.bound
             return task(relaxation, self.settings.solver, self._regularization)
-        size = max(abs(self.incumbent.objective if self.incumbent else relaxation.unscaled(0)), relaxation.unit)
-        open_gap = min(self._open_gap, UNKNOWN_GAP * size)
-        self._accuracy = max(OPEN_GAP_SHARE * open_gap, ASKED_GAP_SHARE * self.settings.gap * size)
-        return rounds.bound_large(relaxation, self._accuracy)
-
-    @property
-    def _open_gap(self) -> float:
-        return self.incumbent.objective - self.best.expected_bound if self.incumbent and self.best else math.inf
+        size = abs(self.incumbent.objective if self.incumbent else relaxation.unscaled(0))
+        return rounds.bound_by_interior(relaxation, self._spare * size)
 
     def _keep(self, latest: SolvedRound) -> None:
         """The better bound, and the time to check it. Raises Stopped if the solver was cut short of closing the gap."""
@@ -238,8 +251,6 @@ class AcHierarchy:
         orders = latest.network.orders
         if self._has_widened and not orders.groups and self.effort_left > 0:
             return orders
-        if latest.solution.outcome is Outcome.SOLVED and self._was_too_coarse():
-            return orders
         can_retry = (
             latest.solution.answer.solver == "clarabel" and orders.effort <= self.effort_left and not self._has_retried
         )
@@ -251,18 +262,14 @@ class AcHierarchy:
             if self._recovered.mismatches.max() > RANK_ONE:
                 return self._stronger(orders, self._recovered.mismatches)
             self._stop_if_the_model_is_loose()
+        if self._by_interior and not self._is_large and not orders.groups:  # Clarabel is slower, but often gets further
+            self._by_interior = False
+            return orders
         if can_retry:  # how far Clarabel gets is partly luck
             self._regularization = used / RETRY_FACTOR if used > MIDDLE_REGULARIZATION else used * RETRY_FACTOR
             self._has_retried = True
             return orders
         raise _Finished(ACCURACY if self.incumbent and self._recovered is not None else "the SDP solver stalled")
-
-    def _was_too_coarse(self) -> bool:
-        """Whether a large relaxation, solved more finely, might close the gap. That is tried once."""
-        if not self._is_large or self._has_retried or self._open_gap > 2 * self._accuracy:
-            return False
-        self._has_retried = True
-        return True
 
     def _stop_if_a_split_helps(self, latest: SolvedRound) -> None:
         if self.settings.order is None and self.incumbent and self._recovered is not None:

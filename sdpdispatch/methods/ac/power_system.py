@@ -7,7 +7,7 @@ import numpy as np
 from sdpdispatch.formulation.dispatch import state
 from sdpdispatch.formulation.networks.ac import REACTIVE, REAL, circuit_of_case, sources_by_bus
 from sdpdispatch.formulation.program import RowName
-from sdpdispatch.methods.ac.bus_orders import MANY_BUSES
+from sdpdispatch.methods.ac.bus_orders import FEW_BUSES
 from sdpdispatch.model import Problem
 from sdpdispatch.network.grid import Complexes, Grid
 from sdpdispatch.numeric.arrays import Floats
@@ -68,7 +68,7 @@ class PowerSystem:
         start = self.twin.completed(self.shared_outputs().tolist() if outputs is None else outputs)
         magnitudes = np.full(grid.size, np.mean(limits.mean(axis=0)))
         angles = grid.idle_angles()
-        if grid.size > MANY_BUSES:
+        if grid.size > FEW_BUSES:
             magnitudes = np.clip(grid.idle_magnitudes(magnitudes), *limits)
             given = np.bincount(grid.unit_buses, start[: self.unit_count], grid.size) / grid.base - grid.load.real
             surplus = np.bincount(grid.islands, given) / np.bincount(grid.islands)  # spread over each island's buses

@@ -55,12 +55,23 @@ def relax(
     cliques += _unit_cliques(system, lifting, orders, approximants)
     options = RelaxationOptions(phasors=voltages, negligible=system.rounding_errors)
     if monitored is not None:
-        grid = system.grid
-        by_norm = np.repeat(monitored[0, np.isfinite(grid.rating)], 2)
-        by_angle = monitored[1, np.isfinite(grid.angle_min) | np.isfinite(grid.angle_max)]
-        sides = {side for sides in compress(lifting.sides, ~by_angle) for side in sides}
-        options = replace(options, idle_norms=set(np.flatnonzero(~by_norm).tolist()), idle_inequalities=sides)
+        inequalities, norms = _idle(system, lifting, monitored)
+        options = replace(options, idle_inequalities=inequalities, idle_norms=norms)
     return NetworkRelaxation(orders, lifting, Relaxation(lifting.system(), cliques, options), has_arches)
+
+
+def _idle(system: PowerSystem, lifting: Lifting, monitored: Mask) -> tuple[set[int], set[int]]:
+    """The numbers of the inequalities and of the norms that are not monitored."""
+    grid = system.grid
+    by_norm = np.repeat(monitored[0, np.isfinite(grid.rating)], 2)
+    by_angle = monitored[1, np.isfinite(grid.angle_min) | np.isfinite(grid.angle_max)]
+    sides = {side for sides in compress(lifting.sides, ~by_angle) for side in sides}
+    return sides, set(np.flatnonzero(~by_norm).tolist())
+
+
+def with_monitored(system: PowerSystem, network: NetworkRelaxation, monitored: Mask) -> NetworkRelaxation:
+    """With more limits than it was built with."""
+    return network._replace(relaxation=network.relaxation.with_idle(*_idle(system, network.lifting, monitored)))
 
 
 def cone_relaxation(network: NetworkRelaxation) -> NetworkRelaxation:

@@ -48,7 +48,7 @@ def bound(relaxation: Relaxation, solver: str | None, regularization: float) -> 
     return relaxation.solve(**_solver_settings(relaxation, solver, regularization))
 
 
-def bound_large(relaxation: Relaxation, accuracy: float) -> Solution:
+def bound_by_interior(relaxation: Relaxation, accuracy: float) -> Solution:
     """To that accuracy in the objective's own units, by the method that suits many small blocks."""
     return relaxation.solve(interior.NAME, accuracy / relaxation.unit)
 

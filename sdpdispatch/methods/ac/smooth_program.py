@@ -12,7 +12,7 @@ from scipy import sparse
 from sdpdispatch.exact.polynomial import Polynomial
 from sdpdispatch.formulation.networks.rotation import turned
 from sdpdispatch.formulation.program import Angle, Expression, Norm, RowName
-from sdpdispatch.methods.ac.bus_orders import MANY_BUSES
+from sdpdispatch.methods.ac.bus_orders import FEW_BUSES
 from sdpdispatch.methods.ac.power_system import PowerSystem
 from sdpdispatch.methods.ac.stretches import Samples, Stretch, samples_of, stretches_of
 from sdpdispatch.numeric.arrays import Floats, to_rational
@@ -84,7 +84,7 @@ class SmoothProgram:
             upper=self.upper,
             scale=self.lengths,
             # On a stiff line a small excess is a huge flow, and taking it back jams a large network's steps.
-            has_steep_rows=self.system.grid.size > MANY_BUSES,
+            has_steep_rows=self.system.grid.size > FEW_BUSES,
         )
 
     def start_at(self, x: Floats) -> Floats:

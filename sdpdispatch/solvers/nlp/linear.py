@@ -26,7 +26,7 @@ _LEAST_PIVOT = 1e-13  # of a diagonal W, to be divided by
 _LAPACK_BLOCK = 32
 # Added to the two diagonal blocks, so that any symmetric order of elimination finds its pivots.
 _PRIMAL_PIVOT = 1e-10
-_DUAL_PIVOT = -1e-8
+_DUAL_PIVOT = -1e-12  # a larger one would hide the weaker equations, and show a curvature that they rule out
 
 
 class _Factors(NamedTuple):

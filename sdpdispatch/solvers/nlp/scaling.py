@@ -20,6 +20,7 @@ DENSE_ENTRIES = 30_000  # below this many entries in the Jacobian, sparse matric
 
 _WIDEST_RANGE = 1e3  # times the start's size: wider bounds say nothing about the size of a move
 _NO_CHANGE = 1e-12  # of the largest: the objective does not depend on such a variable
+_STEEPEST_OBJECTIVE = 10  # scaled, at the start
 _LARGEST_FIRST_ROW = 10  # scaled, at the start
 _ZERO_ROW = 1e-8  # a row that is flat at the start, and smaller than this, is left unscaled
 _LEAST_MAGNITUDE = 0.01
@@ -118,6 +119,8 @@ class ScaledProgram:
         changes = changes[np.isfinite(changes) & (changes > _NO_CHANGE * changes.max(initial=0))]
         # The median, so that one very dear variable does not drown the others.
         objective_size = float(np.median(changes)) if len(changes) else 1.0
+        if self.program.has_steep_rows:  # but where most cost next to nothing, the others would drown the barrier
+            objective_size = max(objective_size, changes.max(initial=0) / _STEEPEST_OBJECTIVE)
 
         slopes = np.sqrt((point.jacobian**2).sum(axis=1))[self.function_rows]
         values = abs(point.rows[self.function_rows])

@@ -15,8 +15,9 @@ from testbed.grids import meshed
 
 @pytest.fixture
 def all_are_large(monkeypatch):
-    for module in ("bus_orders", "power_system", "smooth_program"):
-        monkeypatch.setattr(f"sdpdispatch.methods.ac.{module}.MANY_BUSES", 0)
+    monkeypatch.setattr(bus_orders, "MANY_BUSES", 0)
+    for module in ("hierarchy", "power_system", "smooth_program"):
+        monkeypatch.setattr(f"sdpdispatch.methods.ac.{module}.FEW_BUSES", 0)
     monkeypatch.setattr("sdpdispatch.methods.ac.repair.DENSE_EQUATIONS", 0)
 
 

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -96,11 +96,7 @@ class Layout:
         self.constant, self.objective = self.basis.split_constant(self.coordinates.inward(system.objective))
         self.equalities = [self.scaled(equality) for equality in run.interruptible(system.equalities)]
         weights = [(self.scaled(product_of(system, source)), source) for source in run.interruptible(self._sources())]
-        norms = {
-            index: self.basis.scaled(map(self.coordinates.inward, parts))
-            for index, parts in enumerate(run.interruptible(system.norms))
-            if index not in options.idle_norms
-        }
+        norms = self._scaled_norms(index for index in range(len(system.norms)) if index not in options.idle_norms)
         inequalities = [weight for weight, _ in weights] + [part for norm in norms.values() for part in norm]
         self.partition = self._partition(Support(self.basis, self.objective, inequalities, self.equalities))
 
@@ -132,6 +128,25 @@ class Layout:
         other.system = replace(self.system, objective=objective)
         other.constant, other.objective = self.basis.split_constant(self.coordinates.inward(objective))
         return other
+
+    def with_idle(self, inequalities: Collection[int], norms: Collection[int]) -> "Layout":
+        """Of the constraints that were left out, only these still are."""
+        other = copy.copy(self)
+        other.options = replace(self.options, idle_inequalities=inequalities, idle_norms=norms)
+        other.blocks = list(self.blocks)
+        other.norms = dict(self.norms)
+        other.skipped = list(self.skipped)
+        for index in sorted(set(self.options.idle_inequalities).difference(inequalities)):
+            other._add_inequality(self.scaled(self.system.inequalities[index]), {"inequalities": [index]})
+        for index, norm in self._scaled_norms(sorted(set(self.options.idle_norms).difference(norms))).items():
+            other._add_norm(index, norm)
+        return other
+
+    def _scaled_norms(self, indices: Iterable[int]) -> dict[int, list[Scaled]]:
+        return {
+            index: self.basis.scaled(map(self.coordinates.inward, self.system.norms[index]))
+            for index in Run.current().interruptible(indices)
+        }
 
     def _partition(self, support: Support) -> Partition:
         partitions: list[Partition] = [Charges(self.basis)] if isinstance(self.basis, PhasorBasis) else []

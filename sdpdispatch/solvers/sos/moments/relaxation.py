@@ -56,6 +56,13 @@ class Relaxation:
         other.program = replace(self.program, cost=cost_of(other.layout, self.unknowns))
         return other
 
+    def with_idle(self, inequalities: Collection[int], norms: Collection[int]) -> "Relaxation":
+        """Of the constraints that were left out, only these still are. Not for use with sparsity."""
+        other = copy.copy(self)
+        other.layout = self.layout.with_idle(inequalities, norms)
+        other.program, other.unknowns = assemble(other.layout)
+        return other
+
     def with_cost(self, cost: np.ndarray) -> "Relaxation":
         """With a perturbed cost. A proof is still about the system's objective."""
         other = copy.copy(self)
