@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 
 from sdpdispatch.errors import InputError
 from sdpdispatch.exact.arithmetic import Rejected
@@ -79,26 +78,30 @@ def check_request(problem: Problem, settings: Settings, method: str) -> None:
         raise InputError(f"{where}the case has no cost data; use --minimize emission")
 
 
+def run_method(method: Method, problem: Problem, settings: Settings) -> tuple[Result, Problem]:
+    """The result, and the problem whose rows its multipliers belong to. On a large DC network that has fewer lines."""
+    if not is_large(problem.case):
+        return method(problem, settings), problem
+    from sdpdispatch.methods.monitored import solve_monitored
+
+    return solve_monitored(problem, settings, method)
+
+
 def solve_problem(problem: Problem, settings: Settings) -> Result:
     if problem.case.periods:
         raise InputError(f"{problem.case.name or 'the case'} is a day of several periods; use schedule, not solve")
     method, why = choose_method(problem, settings)
     check_request(problem, settings, method)
     run = load_method(problem, method)
-    finish: Callable[[Result], Result] | None = None
-    if is_large(problem.case):
-        from sdpdispatch.methods.monitored import solve_monitored
-
-        run = partial(solve_monitored, method=run)
-    elif problem.case.power_flow == "dc":
-        from sdpdispatch.network.dc import with_flows as finish
     started = time.perf_counter()
     try:
-        result = run(problem, replace(settings, method=method))
+        result, stated = run_method(run, problem, replace(settings, method=method))
+        if problem.case.power_flow == "dc" and result.dispatch is not None:
+            from sdpdispatch.network.dc import with_flows
+
+            result = with_flows(result, stated.case)
     except Rejected as refusal:  # such as a proof beyond the checker's limits
         result = unproved(problem, method, Status.UNKNOWN, reason=f"the checker refused the proof: {refusal}")
-    if finish is not None and result.dispatch is not None:
-        result = finish(result)
     return result.updated(seconds=time.perf_counter() - started, method_reason=why or None)
 
 

@@ -12,6 +12,7 @@ from sdpdispatch.exact.arithmetic import Range
 from sdpdispatch.formulation.commitment.switching import HOT_START
 from sdpdispatch.formulation.day.layout import Day
 from sdpdispatch.formulation.dispatch import day_of
+from sdpdispatch.formulation.networks.monitored import lightened
 from sdpdispatch.formulation.units import COST
 from sdpdispatch.model import Case, Problem, Unit
 from sdpdispatch.model.commitment import STANDARD
@@ -50,7 +51,7 @@ def switch_ranges(day: Day, case: Case, states: States) -> dict[int, Range]:
 
 
 def start_costs(problem: Problem, states: States) -> Range:
-    day = day_of(problem)
+    day = day_of(lightened(problem))
     ranges = switch_ranges(day, problem.case, states)
     occasions: dict[int, Range] = {}  # how many stops entitle a start to each rebate
     for row in (row for row in day.program.rows if row.name.family == HOT_START):

@@ -4,6 +4,7 @@ Those are linear, and are judged on exact intervals that hold every schedule tha
 """
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal
 
 from flint import arb, fmpq
@@ -16,6 +17,7 @@ from sdpdispatch.formulation.commitment.switching import MIN_DOWN, MIN_UP
 from sdpdispatch.formulation.day.layout import PeriodLayout
 from sdpdispatch.formulation.day.storage import LEVEL
 from sdpdispatch.formulation.dispatch import day_of
+from sdpdispatch.formulation.networks.monitored import is_large, lightened, with_limits_of
 from sdpdispatch.formulation.program import Row
 from sdpdispatch.formulation.units import COST
 from sdpdispatch.model import Problem
@@ -28,6 +30,12 @@ def _with_stores_as_units(outputs: Sequence[Decimal], units: int) -> list[Decima
     """Each store's discharge and then its charge. The one that is zero has the digits of the other."""
     parts = [(max(net, abs(net) * 0), min(net, abs(net) * 0)) for net in outputs[units:]]
     return [*outputs[:units], *(part for pair in parts for part in pair)]
+
+
+def _alone(day: Problem, period: PeriodLayout) -> Problem:
+    """With the limits of all branches, which a large network's day is stated without."""
+    alone = period.problem
+    return replace(alone, case=with_limits_of(day.case, alone.case)) if is_large(day.case) else alone
 
 
 def _by_period(figures: Sequence[Decimal], periods: int) -> list[Sequence[Decimal]]:
@@ -53,12 +61,12 @@ class DayInspection:
         case = problem.case
         width = len(case.units) + len(case.storage)
         self._problem = problem
-        self._day = day_of(problem)
+        self._day = day_of(lightened(problem))
         rows = (outputs[start : start + width] for start in range(0, len(outputs), width))
         self._outputs = [_with_stores_as_units(row, len(case.units)) for row in rows]
         further = (_by_period(figures or (), len(case.periods)) for figures in (heat, tie_flows))
         self._periods = [
-            (period, Inspection(period.problem, own, heats, flows, tolerance))
+            (period, Inspection(_alone(problem, period), own, heats, flows, tolerance))
             for period, own, heats, flows in zip(self._day.periods, self._outputs, *further, strict=True)
         ]
         self.is_open = self._periods[0][1].is_open

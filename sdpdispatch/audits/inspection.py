@@ -22,6 +22,7 @@ from sdpdispatch.formulation.balance import BALANCE
 from sdpdispatch.formulation.dispatch import LOSS, state
 from sdpdispatch.formulation.heat import heat_variables
 from sdpdispatch.formulation.networks.dc import LINES, line_limits
+from sdpdispatch.formulation.networks.monitored import always_monitored, is_large, lightened, monitoring
 from sdpdispatch.formulation.program import Expression, Mode, Program, Row, Variable
 from sdpdispatch.formulation.units import COST, EMISSION
 from sdpdispatch.fronts.reading import Reading
@@ -108,6 +109,16 @@ def _only_loses(case: Case) -> bool:
     return min(resistances, default=0) >= 0 and all(bus.shunt_g >= 0 for bus in case.network.live_buses())
 
 
+def _with_lines_in_doubt(problem: Problem, outputs: Sequence[Reading]) -> Problem:
+    """A limit that all these outputs break is broken in their middle. Only the worst such branches are monitored."""
+    from sdpdispatch.network.dc import room_at, tightest
+    from sdpdispatch.network.grid import Grid
+
+    grid = Grid.of_case(problem.case)
+    room = room_at(grid, [float(low + high) / 2 for low, high in outputs])
+    return monitoring(problem, always_monitored(problem.case) | tightest(grid, room))
+
+
 class Inspection:
     """One claimed dispatch, held against the problem's Program. A variable that is not claimed may have any value."""
 
@@ -120,16 +131,17 @@ class Inspection:
         tolerance: Decimal = ZERO,
     ) -> None:
         self._case = problem.case
-        self._program = state(problem)
+        self._readings = [Reading.of(output) for output in dispatch]
+        self._allowed = list(map(_allowed_part, self._case.units, state(lightened(problem)).variables, self._readings))
+        self.narrowed = [allowed or reading for allowed, reading in zip(self._allowed, self._readings, strict=True)]
+        self._stated = _with_lines_in_doubt(problem, self.narrowed) if is_large(self._case) else problem
+        self._program = state(self._stated)
         self._quantities = {**self._program.quantities, OBJECTIVE: self._program.objective}
         self._tolerance = tolerance
         self._dispatch = dispatch
         self._heat = dict(zip(heat_variables(self._case), heat or (), strict=False))  # by unit
         self._tie_flows = tie_flows or ()
         self.is_open = len(self._heat) < len(heat_variables(self._case)) or len(self._tie_flows) < len(self._case.ties)
-        self._readings = [Reading.of(output) for output in dispatch]
-        self._allowed = list(map(_allowed_part, self._case.units, self._program.variables, self._readings))
-        self.narrowed = [allowed or reading for allowed, reading in zip(self._allowed, self._readings, strict=True)]
 
     def _further(self, read: Callable[[Decimal], Reading]) -> dict[int, Reading]:
         """The claimed variables after the outputs."""
@@ -281,7 +293,7 @@ class Inspection:
 
     def _overload(self, row: Row, excess: float) -> Detail:
         assert self._case.network is not None and row.name.number is not None
-        line = self._case.network.branches[line_limits(self._case)[row.name.number].branch]
+        line = self._case.network.branches[line_limits(self._stated.case)[row.name.number].branch]
         where = f"{_subject(row)}, from bus {line.from_bus} to bus {line.to_bus},"
         return infeasible(_subject(row), excess, f"{where} carries {excess:.6g} more than its limit")
 

@@ -22,6 +22,7 @@ from sdpdispatch.formulation.goal import cap_rows, objective
 from sdpdispatch.formulation.heat import with_heat
 from sdpdispatch.formulation.networks import ac, dc
 from sdpdispatch.formulation.networks.hvdc import flow_variables
+from sdpdispatch.formulation.networks.monitored import lightened, with_limits_of
 from sdpdispatch.formulation.networks.network import load_scale, require_network_stated
 from sdpdispatch.formulation.networks.unlimited import require_finite, require_stand_ins_implied
 from sdpdispatch.formulation.penalty import penalised, penalty_factor
@@ -113,6 +114,7 @@ def _with_penalty(problem: Problem, variables: tuple[Variable, ...]) -> tuple[Va
 
 def penalty_factors(problem: Problem) -> dict[str, list[Decimal]]:
     """Each unit's, for each emission that the goal penalises."""
+    problem = lightened(problem)
     one_period = _without_goal(
         (day_of(problem).periods[0].problem if problem.case.periods else problem).case, frozenset()
     )
@@ -156,6 +158,13 @@ def day_of(problem: Problem) -> Day:
     require_stated(problem, ("case", "goal"))
     work.spend(len(case.periods) + len(case.units))  # to look it up
     return _day(problem, (*(period.label for period in case.periods), *(store.name for store in case.storage)))
+
+
+def dc_periods(problem: Problem, relaxed: Problem) -> list[tuple[Case, slice]]:
+    """Each period by itself with all its limits, and its variables. `relaxed` has only monitored branches."""
+    if not problem.case.periods:
+        return [(problem.case, slice(None))]
+    return [(with_limits_of(problem.case, period.problem.case), period.own) for period in day_of(relaxed).periods]
 
 
 def state(problem: Problem, raised: Collection[int] = ()) -> Program:

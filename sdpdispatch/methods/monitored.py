@@ -1,5 +1,6 @@
 """Any method on a large DC network: solve with a few branches' limits, and add those that the answer breaks."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -7,13 +8,13 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from sdpdispatch.formulation.dispatch import state
+from sdpdispatch.formulation.dispatch import day_of, dc_periods, state
 from sdpdispatch.formulation.networks.hvdc import terminals_of
 from sdpdispatch.formulation.networks.monitored import always_monitored, lightened, monitoring
 from sdpdispatch.methods.local.search import in_words
 from sdpdispatch.model import Problem
 from sdpdispatch.model.codec import encode_problem
-from sdpdispatch.network.dc import angles_and_flows, with_flows
+from sdpdispatch.network.dc import NEAR, room_at, tightest
 from sdpdispatch.network.grid import BINDING, Grid
 from sdpdispatch.numeric.arrays import Floats, Indices
 from sdpdispatch.numeric.twin import Twin, twin_of
@@ -22,30 +23,40 @@ from sdpdispatch.result import Result, Status, unproved
 from sdpdispatch.settings import Settings
 from sdpdispatch.solvers.run import Run
 
-NEAR = 0.01  # a branch with less room is monitored too, which saves rounds
-MOST_ADDED = 50  # branches in one round, the most overloaded first
 SEGMENTS = 4  # of each piece of a curve, in the linear program
+ROUND_SHARE = 0.7  # of the time that is left; a day may use all that it gets, and still overload a line
 
 
-def solve_monitored(problem: Problem, settings: Settings, method: Callable[[Problem, Settings], Result]) -> Result:
+def solve_monitored(
+    problem: Problem, settings: Settings, method: Callable[[Problem, Settings], Result]
+) -> tuple[Result, Problem]:
+    """The result for the whole problem, and the problem that was solved last, whose rows its multipliers belong to."""
     with Run(settings.time_limit, settings.progress) as run:
-        twin = twin_of(state(lightened(problem)))
-        grid = Grid.of_case(problem.case)
-        monitored = always_monitored(problem.case) | _likely_to_bind(twin, grid, run)
+        light = lightened(problem)
+        is_day = bool(problem.case.periods)
+        programs = [period.program for period in day_of(light).periods] if is_day else [state(light)]
+        periods = dc_periods(problem, light)
+        grids = [Grid.of_case(case) for case, _ in periods]
+        monitored = always_monitored(problem.case)
+        for program, grid in zip(programs, grids, strict=True):
+            monitored |= _likely_to_bind(twin_of(program), grid, run)
         while True:
             relaxed = monitoring(problem, monitored)
+            if is_day and 0 < run.remaining < math.inf:
+                settings = replace(settings, time_limit=ROUND_SHARE * run.remaining)
             result = method(relaxed, settings)
             if result.dispatch is None:
-                return _of_whole(problem, result, monitored, settings.gap)
-            angles, flows = angles_and_flows(grid, result)
-            room = grid.room(abs(flows), grid.incidence @ angles)
-            room[np.isin(grid.lines, list(monitored))] = np.inf
+                break
+            values = result.values
+            room = np.min([room_at(grid, values[own]) for grid, (_, own) in zip(grids, periods, strict=True)], axis=0)
+            room[np.isin(grids[0].lines, list(monitored))] = np.inf
             if room.min() > BINDING:
-                return with_flows(_of_whole(problem, result, monitored, settings.gap), relaxed.case)
+                break
             if run.stop_reason:
-                return _of_whole(problem, _without_dispatch(result, run), monitored, settings.gap)
-            tightest = np.argsort(room, kind="stable")[:MOST_ADDED]
-            monitored |= set(grid.lines[tightest[room[tightest] < NEAR]].tolist())
+                result = _without_dispatch(result, run)
+                break
+            monitored |= tightest(grids[0], room)
+        return _of_whole(problem, result, monitored, settings.gap), relaxed
 
 
 def _without_dispatch(result: Result, run: Run) -> Result:
@@ -77,7 +88,7 @@ def _segments(twin: Twin) -> tuple[Indices, Floats, Floats]:
 
 def _likely_to_bind(twin: Twin, grid: Grid, run: Run) -> set[int]:
     """By a linear program in the angles, which knows neither caps nor zones. A poor guess only costs rounds."""
-    if twin.program.has_empty_variable:
+    if twin.program.has_empty_variable or run.stop_reason:
         return set()
     gives = sparse.lil_array((grid.size, twin.size))
     gives[grid.unit_buses, np.arange(len(grid.unit_buses))] = 1

@@ -1,5 +1,6 @@
 """What a dispatch means on a DC network: the model of formulation/networks/dc.py in floating point, and its prices."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,17 +12,32 @@ from sdpdispatch.network.grid import Grid
 from sdpdispatch.numeric.arrays import Floats
 from sdpdispatch.result import Result
 
+NEAR = 0.01  # a branch with less room is monitored too, which saves rounds
+MOST_ADDED = 50  # branches at a time
 
-def angles_and_flows(grid: Grid, result: Result) -> tuple[Floats, Floats]:
-    """In radians and per unit."""
+
+def angles_and_flows(grid: Grid, values: Sequence[float]) -> tuple[Floats, Floats]:
+    """In radians and per unit, at these outputs and HVDC flows."""
     susceptance = grid.susceptance
-    net = np.bincount(grid.unit_buses, result.dispatch, grid.size) / grid.base - grid.load.real - grid.shunt.real
+    net = np.bincount(grid.unit_buses, values[: len(grid.unit_buses)], grid.size) / grid.base
+    net -= grid.load.real + grid.shunt.real
     at = grid.network.positions()
     for terminal in terminals_of(grid.network):
-        flow = result.values[terminal.variable]
+        flow = values[terminal.variable]
         net[at[terminal.bus]] += (float(terminal.slope) * flow + float(terminal.constant)) / grid.base
     angles = grid.potentials(susceptance, net + grid.incidence.T @ (susceptance * grid.shift))
     return angles, susceptance * (grid.incidence @ angles - grid.shift)
+
+
+def room_at(grid: Grid, values: Sequence[float]) -> Floats:
+    angles, flows = angles_and_flows(grid, values)
+    return grid.room(abs(flows), grid.incidence @ angles)
+
+
+def tightest(grid: Grid, room: Floats) -> set[int]:
+    """The branches that are next to be monitored: the most overloaded, and those with little room."""
+    lines = np.argsort(room, kind="stable")[:MOST_ADDED]
+    return set(grid.lines[lines[room[lines] < NEAR]].tolist())
 
 
 def with_flows(result: Result, priced: Case | None = None) -> Result:
@@ -32,7 +48,7 @@ def with_flows(result: Result, priced: Case | None = None) -> Result:
     case = result.problem.case
     grid = Grid.of_case(case)
     susceptance = grid.susceptance
-    angles, flows = angles_and_flows(grid, result)
+    angles, flows = angles_and_flows(grid, result.values)
     result = replace(
         result,
         angle=grid.listed_angles(angles),

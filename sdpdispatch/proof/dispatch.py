@@ -9,7 +9,7 @@ from flint import fmpq
 
 from sdpdispatch.exact import work
 from sdpdispatch.exact.arithmetic import read_number, read_rational, require, require_known_keys, write_rational
-from sdpdispatch.formulation.dispatch import state
+from sdpdispatch.formulation.dispatch import dc_periods, state
 from sdpdispatch.formulation.networks.ac import circuit_of_case
 from sdpdispatch.formulation.networks.cuts import VoltageRanges
 from sdpdispatch.formulation.networks.dc import require_other_limits
@@ -123,7 +123,8 @@ def proved_point(problem: Problem, data: Any) -> Enclosure | None:
         return sign_change.prove_feasible(state(problem), read_point(data))
     relaxed = monitoring(problem, data["monitored"])
     enclosure = sign_change.prove_feasible(state(relaxed), read_point(_without_monitored(data)))
-    require_other_limits(problem.case, set(data["monitored"]), enclosure.box)
+    for case, variables in dc_periods(problem, relaxed):
+        require_other_limits(case, set(data["monitored"]), enclosure.box[variables])
     return enclosure
 
 

@@ -7,9 +7,11 @@ from typing import Any
 from sdpdispatch.files import StrPath
 from sdpdispatch.formulation.day.layout import Day, PeriodLayout
 from sdpdispatch.formulation.dispatch import day_of
+from sdpdispatch.formulation.networks.monitored import monitoring, with_limits_of
 from sdpdispatch.formulation.program import RowName
 from sdpdispatch.formulation.units import COST
 from sdpdispatch.methods.multipliers import by_family
+from sdpdispatch.model import Problem
 from sdpdispatch.numeric.arrays import to_float
 from sdpdispatch.numeric.twin import twin_of
 from sdpdispatch.report.figures import save_figure
@@ -115,16 +117,16 @@ def _period_multipliers(day: Day, period: PeriodLayout, multipliers: Mapping[str
 def _period_result(
     flat: Result, values: Sequence[float], modes: Sequence[int], day: Day, period: PeriodLayout
 ) -> Result:
-    own = slice(period.variables.start, period.variables.start + len(period.program.variables))
     details: dict[str, Any] = {}
     if flat.multipliers:
         multipliers = _period_multipliers(day, period, flat.multipliers)
         details = prices(period.problem, multipliers) | {"multipliers": by_family(period.program, multipliers)}
-    result = unproved(period.problem, flat.method, flat.status, values[own], modes[own], **details)
+    result = unproved(period.problem, flat.method, flat.status, values[period.own], modes[period.own], **details)
     if period.problem.case.power_flow == "dc":
         from sdpdispatch.network.dc import with_flows
 
-        return with_flows(result)
+        whole = replace(period.problem, case=with_limits_of(flat.problem.case, period.problem.case))
+        return with_flows(replace(result, problem=whole), period.problem.case)
     return result
 
 
@@ -145,13 +147,19 @@ def _start_costs(day: Day, values: Sequence[float], modes: Sequence[int]) -> ByP
     )
 
 
-def as_schedule(flat: Result) -> Schedule:
+def _as_proved(flat: Result) -> Problem:
+    proof = {} if flat.certificate is None else flat.certificate.document["proof"]
+    return monitoring(flat.problem, proof["monitored"]) if "monitored" in proof else flat.problem
+
+
+def as_schedule(flat: Result, stated: Problem | None = None) -> Schedule:
+    """`stated` is the problem whose rows the multipliers belong to, by default that of the proof."""
     shared: dict[str, Any] = {key.name: getattr(flat, key.name) for key in fields(flat)} | {"flat": flat}
     if flat.dispatch is None:
         return Schedule(**shared)
     values = flat.values
     modes = flat.modes
-    day = day_of(flat.problem)
+    day = day_of(stated or _as_proved(flat))
     units = len(flat.problem.case.units)
     results = tuple(_period_result(flat, values, modes, day, period) for period in day.periods)
     shared |= {key: _by_period(results, key, units if key == "fuels" else None) for key in _FOR_EACH_PERIOD}

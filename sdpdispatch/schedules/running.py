@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from sdpdispatch.api import check_request, load_method, require_case
+from sdpdispatch.api import check_request, load_method, require_case, run_method
 from sdpdispatch.errors import InputError
 from sdpdispatch.exact.arithmetic import Rejected
 from sdpdispatch.model import Case, Problem
@@ -27,10 +27,11 @@ def schedule_problem(problem: Problem, settings: Settings) -> Schedule:
         method = "moment" if settings.moment_flags() else "branch"
     check_request(problem, settings, method)
     try:
-        flat = load_method(problem, method)(problem, replace(settings, method=method))
+        flat, stated = run_method(load_method(problem, method), problem, replace(settings, method=method))
     except Rejected as refusal:
         flat = unproved(problem, method, Status.UNKNOWN, reason=f"the checker refused the proof: {refusal}")
-    return replace(as_schedule(flat), seconds=time.perf_counter() - started)
+        stated = problem
+    return replace(as_schedule(flat, stated), seconds=time.perf_counter() - started)
 
 
 def schedule(

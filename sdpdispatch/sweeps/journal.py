@@ -11,6 +11,7 @@ from typing import Any
 from sdpdispatch.errors import InputError
 from sdpdispatch.exact.arithmetic import Rejected, checking
 from sdpdispatch.files import StrPath, check_writable
+from sdpdispatch.formulation.networks.monitored import is_large
 from sdpdispatch.model import Problem
 from sdpdispatch.model.codec import encode_problem
 from sdpdispatch.result import Result, Status, certified, unproved
@@ -48,6 +49,8 @@ def encode(key: str, result: Result) -> bytes | None:
     if result.interrupted or result.status is Status.UNKNOWN:
         return None
     if isinstance(result, Schedule):
+        if result.certificate is None and is_large(result.problem.case):  # only a proof lists its monitored branches
+            return None
         result = replace(result.flat, seconds=result.seconds)
     report = {name: value for name, value in result.to_json().items() if name not in _RECOMPUTED}
     entry: dict[str, Any] = {"key": key, "result": report, "curves": result.curves}

@@ -49,6 +49,11 @@ class PeriodLayout:
     reaches: dict[int, int] = field(default_factory=dict)  # by unit, where its reserve depends on the period before
     units: list[UnitVariables] = field(default_factory=list)  # with commitment; they follow those of all periods
 
+    @property
+    def own(self) -> slice:
+        """Where the variables of the one-period Program stand in the day's."""
+        return slice(self.variables.start, self.variables.start + len(self.program.variables))
+
     def position(self, name: RowName) -> int:
         """Where a row of the one-period Program stands in the day's."""
         return self.rows.start + self.program.positions[name]

@@ -26,15 +26,21 @@ def _monitoring(network: Network, branches: frozenset[int]) -> Network:
 def monitoring(problem: Problem, branches: Iterable[Any]) -> Problem:
     """The problem without the limits of any other branch."""
     case = problem.case
-    require(case.power_flow == "dc" and not case.periods, "only one period on a DC network has monitored branches")
+    require(case.power_flow == "dc", "only a DC network has monitored branches")
     assert case.network is not None
     work.spend(len(case.units) + len(case.network.buses) + len(case.network.branches))  # to look it up
     indices = frozenset(read_index(index, len(case.network.branches), "a monitored branch") for index in branches)
     return replace(problem, case=replace(case, network=_monitoring(case.network, indices)))
 
 
+def with_limits_of(whole: Case, period: Case) -> Case:
+    """One period of a day with monitored branches, given back the limits of all."""
+    assert whole.network is not None and period.network is not None
+    return replace(period, network=replace(period.network, branches=whole.network.branches))
+
+
 def is_large(case: Case) -> bool:
-    if case.network is None or case.power_flow != "dc" or case.periods:
+    if case.network is None or case.power_flow != "dc":
         return False
     return len(case.units) * len(case.network.branches) > MOST_FACTORS
 

@@ -18,6 +18,7 @@ from sdpdispatch.methods.ac.repair import WITHIN_TOLERANCE, Feasible, repair
 from sdpdispatch.methods.ac.result import checked_result
 from sdpdispatch.methods.local.search import convergence, in_words
 from sdpdispatch.model import Problem
+from sdpdispatch.model.bulk import collecting_rarely
 from sdpdispatch.numeric.arrays import Floats
 from sdpdispatch.result import Result, Status, certified, unproved
 from sdpdispatch.settings import LOCAL_METHODS, Settings
@@ -38,7 +39,7 @@ def solve_ac(problem: Problem, settings: Settings) -> Result:
         if is_local:
             return unproved(problem, settings.method, Status.UNKNOWN, reason=reason, iterations=0)
         return certified(problem, "moment", "sos", {}, None, settings.gap, reason=reason)
-    with Run(settings.time_limit, settings.progress) as run:
+    with Run(settings.time_limit, settings.progress) as run, collecting_rarely():
         try:
             system = _stated(problem)
             result = _solve_locally(system, settings, run) if is_local else _prove(system, settings, run)
