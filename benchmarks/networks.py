@@ -4,7 +4,10 @@ The files are not part of the project. They are looked for in the folder that SD
 shared/networks beside the checkout. Without them there is nothing to report.
 """
 
+import math
 import os
+import re
+import statistics
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,10 +20,11 @@ from testbed.optima import BEST_KNOWN, COSTS_AND_CONE_GAPS, LARGEST
 
 FOLDER = Path(os.environ.get("SDPDISPATCH_NETWORKS") or ROOT.parent / "shared" / "networks").resolve()
 
-
 HUGE = "case2869_pegase"
 HUGE_DC_COST = 2386235.3295  # PYPOWER's
 SEARCH_SHARE = 0.8  # of a goal's seconds, as the time limit; a result may take a fifth longer than that
+MANY_BUSES = 300  # below this, starting up hides how checking grows
+ABOUT_LINEAR = 1.25
 
 
 class Goal(NamedTuple):
@@ -41,6 +45,10 @@ GOALS = [
 
 def network_path(name: str) -> Path:
     return FOLDER / f"pglib_opf_{name}.m"
+
+
+def _buses(name: str) -> int:
+    return int(re.findall(r"\d+", name)[0])
 
 
 def _ours(name: str) -> Answer:
@@ -67,10 +75,10 @@ def _ours_within(goal: Goal, certificate: Path) -> Answer:
     return Answer(result.cost, str(result.status), seconds, result.timings, {"proved gap": gap})
 
 
-def _pypower(name: str, network: str = "ac") -> Answer:
+def _pypower(name: str, network: str = "ac", is_tight: bool = True) -> Answer:
     function = "runopf" if network == "ac" else "rundcopf"
     try:
-        return Answer(pypower_peer.run(function, pypower_peer.matrices(network_path(name)))["f"], "unproved")
+        return Answer(pypower_peer.run(function, pypower_peer.matrices(network_path(name)), is_tight)["f"], "unproved")
     except AssertionError:
         return Answer(None, "did not converge")
 
@@ -92,6 +100,7 @@ def _large_networks(goals: list[Goal]) -> Section:
     rows = []
     targets = []
     peers = {}
+    checking = {}  # seconds, by the number of buses
     for goal in goals:
         label = f"{goal.name}, {goal.network.upper()}, {goal.seconds:g} s"
         reference = COSTS_AND_CONE_GAPS[goal.name][0] if goal.network == "ac" else HUGE_DC_COST
@@ -104,16 +113,24 @@ def _large_networks(goals: list[Goal]) -> Section:
                 rows.append(measure(label, "sdpdispatch verify", _checking, path, **options))
                 targets.append(Target(f"{label}: checking over solving", rows[-1].seconds / ours.seconds, at_most=1))
                 targets.append(Target(f"{label}: distance from the best known cost", abs(ours.error), at_most=1e-4))
+                if goal.network == "ac" and (buses := _buses(goal.name)) >= MANY_BUSES:
+                    checking.setdefault(buses, rows[-1].seconds)
         if (task := (goal.name, goal.network)) not in peers:
-            peers[task] = measure(label, "PYPOWER", _pypower, *task, warm_up=_warm_pypower, **options)
+            peers[task] = measure(label, "PYPOWER", _pypower, *task, False, warm_up=_warm_pypower, **options)
             rows.append(peers[task])
         targets.append(Target(f"{label}: proved gap", ours.answer.extra["proved gap"], at_most=goal.gap))
         targets.append(Target(f"{label}: seconds", ours.seconds, at_most=goal.seconds))
         targets.append(Target(f"{label}: peak MB", ours.peak_mb, at_most=4096))
+        if goal.network == "dc" and peers[task].finished:
+            targets.append(Target(f"{label}: PYPOWER's time over ours", peers[task].seconds / ours.seconds, at_least=1))
+    if len(checking) > 1:
+        power, _ = statistics.linear_regression(list(map(math.log, checking)), list(map(math.log, checking.values())))
+        targets.append(Target("the power of the buses with which checking grows", power, at_most=ABOUT_LINEAR))
     method = (
         "Each run asks for a gap within a time: that of PGLib's second-order-cone relaxation in one or two minutes, "
         "and for some cases less in five. Our time runs from the file to a checked result. `verify` then checks the "
-        "saved certificate in a new process."
+        f"saved certificate in a new process, and a power law is fitted to its times from {MANY_BUSES} buses on. "
+        "PYPOWER runs at its default tolerances."
     )
     return Section("Large and hard networks", method, rows, targets)
 

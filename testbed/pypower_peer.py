@@ -22,13 +22,18 @@ def matrices(path: Path) -> dict[str, Any]:
     return case
 
 
-def run(function: str, case: dict[str, Any]) -> dict[str, Any]:
-    """`function` is runpf, rundcopf or runopf. PYPOWER needs a rating on every branch."""
+def run(function: str, case: dict[str, Any], is_tight: bool = True) -> dict[str, Any]:
+    """`function` is runpf, rundcopf or runopf. PYPOWER needs a rating on every branch.
+
+    On large networks it reaches only its own default tolerances.
+    """
     from pypower import api
 
     case = {name: np.copy(value) if isinstance(value, np.ndarray) else value for name, value in case.items()}
     case["branch"][case["branch"][:, 5] == 0, 5] = 9900
-    tight = dict.fromkeys(("PDIPM_GRADTOL", "PDIPM_COMPTOL", "PDIPM_COSTTOL", "PDIPM_FEASTOL"), 1e-8)
+    tight = dict.fromkeys(
+        ("PDIPM_GRADTOL", "PDIPM_COMPTOL", "PDIPM_COSTTOL", "PDIPM_FEASTOL") if is_tight else (), 1e-8
+    )
     result = getattr(api, function)(case, api.ppoption(VERBOSE=0, OUT_ALL=0, PF_TOL=1e-11, **tight))
     result = result[0] if function == "runpf" else result
     assert result["success"]
