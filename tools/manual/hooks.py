@@ -14,7 +14,10 @@ ROOT = Path(__file__).resolve().parents[2]
 log = logging.getLogger("mkdocs.hooks")  # a warning here fails a strict build
 
 _LINK_OUT_OF_DOCS = re.compile(r"\]\(\.\./([^)#]+)")
+_FILE_BLOCK = re.compile(r"^<!-- (?:file|from): (\S+) -->\n```(\w+)", re.MULTILINE)
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+_FUNCTION = re.compile(r"<mi>(sin|cos|tan|cosh|tanh|exp|log|ln)</mi>")  # the converter leaves no space around them
+_BAR_OR_SLASH = re.compile(r"<mo(?=[^>]*>(?:&#x0007C;|&#x0002F;)</mo>)")  # and browsers leave too much around these
 _UNKNOWN_TEX = re.compile(r"<m[io]>(\\[A-Za-z]+|&)</m[io]>")
 _TABLE_OF_NAMES = re.compile(r"^<!-- docstrings: (\S+) ?(.*) -->\n\n?((?:\|.*\n)+)", re.MULTILINE)
 
@@ -50,13 +53,18 @@ def _with_docstrings(table: re.Match[str]) -> str:
 
 def on_page_markdown(markdown: str, **_: object) -> str:
     markdown = _LINK_OUT_OF_DOCS.sub(lambda link: f"]({_copy_of(link[1])}", markdown)
+    markdown = _FILE_BLOCK.sub(r'```\2 title="\1"', markdown)
     return _TABLE_OF_NAMES.sub(_with_docstrings, markdown)
 
 
 def _mathml(formula: re.Match[str]) -> str:
     tag = formula[1]
     tex = html.unescape(formula[2]).replace("{aligned}", "{align*}")  # the converter knows only the second
+    if tag == "div":
+        tex = re.sub(r"\\(min|max)_", r"\\\1\\limits_", tex)  # below the word, as TeX sets them
     mathml = convert(tex, display="block" if tag == "div" else "inline")
+    mathml = _FUNCTION.sub(r'<mo lspace="0.17em" rspace="0.17em">\1</mo>', mathml)
+    mathml = _BAR_OR_SLASH.sub(r'<mo lspace="0" rspace="0"', mathml)
     if unknown := _UNKNOWN_TEX.search(mathml):
         log.warning("%s cannot be converted to MathML, in: %s", unknown[1], tex)
     return f'<{tag} class="formula">{mathml}</{tag}>'
