@@ -99,11 +99,11 @@ class Diagnosis:
         pulls = (prices[priced] @ slopes)[region.variable]
         stakes = (abs(prices[priced]) @ abs(slopes))[region.variable] + FAINT_PRICE * self.coupling.price
         distances = abs(nearest - wanted) * stakes
-        true_nearest += _HOLE_PRICE * distances + (nearest - wanted) * pulls
+        true_nearest += _HOLE_PRICE * distances + (nearest - wanted) * pulls + self.relaxed.tolls
         self.cells = region.argmin(true_nearest + _NEAREST_FIRST * distances)
         self.nearest = nearest[self.cells]
 
-        underestimates = first + point.places * (rise + (point.places - 1) * sag * point.firmness)
+        underestimates = self.relaxed.tolls + first + point.places * (rise + (point.places - 1) * sag * point.firmness)
         mixing = true_nearest[self.cells] - region.total(point.weights * underestimates + self.shortfalls)
         self.mixing = np.maximum(mixing - self.relaxed.squares * self.variances, 0)
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sdpdispatch.numeric.arrays import Indices, Mask
+from sdpdispatch.numeric.arrays import Floats, Indices, Mask
 from sdpdispatch.solvers.branch.branching import Diagnosis, Orders, Split
 from sdpdispatch.solvers.branch.counts import CountSplit, Mark, Tally, limits_of
 from sdpdispatch.solvers.branch.coupling import Coupling
@@ -17,6 +17,7 @@ from sdpdispatch.solvers.branch.root import Root
 
 _ALIKE = 0.02  # the share by which ranges, ridges and frequencies may differ in a family
 _SAME_PRICE = 1e-3  # the relative difference of two balances' prices below which their tie is not full
+_LEAST_WEIGHT = 1e-5
 _FRACTIONAL = 0.02  # the least distance of a count from a whole number that is worth a split
 
 
@@ -38,6 +39,7 @@ class Families:
         twin = coupling.twin
         self._coupling = coupling
         self._orders = orders
+        self._kinks = root.kinks
         self._ridges = [_ridges(root, variable) for variable in range(twin.size)]
         self._frequencies = np.array([root.kinks.frequency(mode) for mode in twin.first_mode[: twin.size].tolist()])
         self._in_balance = coupling.slopes[coupling.equalities].T != 0
@@ -47,13 +49,15 @@ class Families:
 
     def in_place_of(self, splits: Sequence[Split], diagnosis: Diagnosis) -> CountSplit | None:
         """The broadest count near one of `splits` that is not a whole number in the relaxation."""
+        cells, x, weights = _atoms(diagnosis)
+        modes = diagnosis.region.mode[cells]
         tried = set()
         for choices in zip(*(self._tallies_near(split, diagnosis) for split in splits), strict=True):
             for tally in choices:
                 if tally is None or tally in tried:
                     continue
                 tried.add(tally)
-                mean = _mean(tally, diagnosis)
+                mean = float(weights @ tally.at(modes, x))
                 least, most = limits_of(diagnosis.relaxed.multipliers.counts, tally)
                 if least < mean < most and abs(mean - round(mean)) > _FRACTIONAL:
                     return CountSplit(tally, math.floor(mean))
@@ -70,19 +74,40 @@ class Families:
         twins = self._twins_of(variable)
         yield self._of_all_ridges(twins)
 
-        ridges = self._ridges[variable]
-        places = [place for place, ridge in enumerate(ridges) if ridge.mode == mode]
         if len(twins) == 1 or twins == self._orders.get(variable):
             yield from (None, None)
             return
-        if places:
-            nearest = min(places, key=lambda place: abs(ridges[place].value - value))
-            marks = [self._ridges[twin][nearest] for twin in twins]
+        distances = [abs(ridge.value - value) if ridge.mode == mode else math.inf for ridge in self._ridges[variable]]
+        if min(distances, default=math.inf) < math.inf:
+            nearest = distances.index(min(distances))
+            yield self._tally([self._ridges[twin][nearest] for twin in twins])
         else:
-            marks = [Mark(twin, mode, float(self._coupling.low[twin])) for twin in twins]
-        yield self._tally(marks) if places else None
-        shift = value - marks[twins.index(variable)].value
-        yield self._tally([mark._replace(value=mark.value + shift) for mark in marks])
+            yield None
+        yield self._at_the_odd_one(twins, mode, diagnosis)
+
+    def _at_the_odd_one(self, twins: list[int], own_mode: int, diagnosis: Diagnosis) -> Tally | None:
+        """With the twins sorted, one of them mixes two values most widely. The marks stand at its mean."""
+        region = diagnosis.region
+        twin = self._coupling.twin
+        modes = twin.first_mode + own_mode
+        origins = self._coupling.low
+        scales = np.zeros(twin.size)  # so that the twins' kinks coincide
+        scales[twins] = [self._kinks.frequency(mode) or 1 for mode in modes[twins].tolist()]
+        cells, x, weights = _atoms(diagnosis)
+        owners = region.variable[cells]
+        is_twin = scales[owners] > 0
+        below = weights[is_twin & (region.mode[cells] < modes[owners])].sum()
+        own = is_twin & (region.mode[cells] == modes[owners])
+        places = ((x - origins[owners]) * scales[owners])[own]
+        order = places.argsort()
+        places = places[order]
+        shares = (below + weights[own][order].cumsum()[:-1]) % 1
+        gaps = np.diff(places)
+        if not len(gaps):
+            return None
+        widest = (gaps**2 * shares * (1 - shares)).argmax()
+        place = places[widest + 1] - shares[widest] * gaps[widest]
+        return self._tally([Mark(twin, own_mode, float(origins[twin] + place / scales[twin])) for twin in twins])
 
     def _of_all_ridges(self, family: list[int]) -> Tally | None:
         marks = [ridge for member in family for ridge in self._ridges[member]]
@@ -126,11 +151,15 @@ class Families:
         )
 
 
-def _mean(tally: Tally, diagnosis: Diagnosis) -> float:
-    """In the relaxation's solution, which shares a concave cell's weight between its ends."""
+def _atoms(diagnosis: Diagnosis) -> tuple[Indices, Floats, Floats]:
+    """The relaxation's solution as cells, values and weights. A concave cell shares its weight between its ends."""
     region = diagnosis.region
     point = diagnosis.relaxed.point
-    first = tally.in_cells(region)
-    furthest = np.where(diagnosis.is_convex, diagnosis.at, region.high)
-    last = np.maximum(first, tally.at(region.mode, np.nextafter(furthest, -np.inf)))
-    return float(point.weights @ (first + np.where(diagnosis.is_convex, 1, point.places) * (last - first)))
+    upper_shares = np.where(diagnosis.is_convex, 1, point.places)
+    weights = np.concatenate([point.weights * (1 - upper_shares), point.weights * upper_shares])
+    upper = np.nextafter(
+        np.where(diagnosis.is_convex, diagnosis.at, region.high), -np.inf
+    )  # short of a mark at the end
+    x = np.concatenate([region.low, np.maximum(region.low, upper)])
+    used = np.flatnonzero(weights > _LEAST_WEIGHT)
+    return used % len(region.ids), x[used], weights[used]

@@ -22,6 +22,7 @@ class Relaxed(NamedTuple):
     point: DualPoint
     means: Floats  # each variable's value in the relaxation's solution
     squares: Floats  # each variable's coefficient of x^2 in the bound on the priced forms
+    tolls: Floats | float  # each cell's share of the priced counts
 
 
 class _Linearisation(NamedTuple):
@@ -158,8 +159,9 @@ class _Relaxation:
             form = self.coupling.forms[line]
             squares[form.support] += abs(self.prices[line]) * form.splitting(side).diagonal
         tangents = {line: form.tangent for line, form in self.forms.items()}
+        tolls = np.array(self.count_prices) @ self.passed if self.counts else 0.0
         counts = tuple(row._replace(price=price) for row, price in zip(self.counts, self.count_prices, strict=True))
-        return Relaxed(Multipliers(self.prices, tangents, counts), point, means, squares)
+        return Relaxed(Multipliers(self.prices, tangents, counts), point, means, squares, tolls)
 
 
 def relax(coupling: Coupling, region: Region, start: Multipliers, target: float, temperature: float) -> Relaxed:
