@@ -41,9 +41,9 @@ TOLERANCE = 1e-8
 ITERATIONS = 60
 CLARABEL_OPTIONS = {"static_regularization_constant": 1e-9}
 # A new limit stays behind the relaxation's by this share of the old range, which pays for the dual's residual.
-MARGIN = 1e-3
+MARGIN = 2e-3
 LEAST_MARGIN = 1e-6
-NEGLIGIBLE = 1e-3  # of what a proof can spare: a constraint with a smaller multiplier is left out of it
+NEGLIGIBLE = 0.1  # of what a proof can spare: its least multipliers are left out, up to this sum
 DIGITS = 10  # after the point, of a new limit
 # The effort of one iteration, in rough seconds.
 EFFORT_PER_ROW = 2e-6
@@ -100,7 +100,9 @@ def short(value: float) -> fmpq:
 class Moments:
     """What all ranges of one relaxation share. `effort` adds up the rough seconds of their solves."""
 
-    def __init__(self, network: NetworkRelaxation) -> None:
+    def __init__(self, network: NetworkRelaxation, spare: float) -> None:
+        """A bound may give away `spare` of the objective, for a shorter proof."""
+        self.spare = spare / network.relaxation.unit
         self.network = network
         self.relaxation = network.relaxation
         self.circuit = network.orders.circuit
@@ -169,6 +171,16 @@ def _homogenised(program: ConicProgram, top: Floats, bottom: Floats) -> ConicPro
     )
 
 
+def _without_least(answer: Answer, total: float) -> Answer:
+    """An interior point method gives every constraint a multiplier, and checking the idle ones would only take time."""
+    sizes = np.array([*(gram.trace() for gram in answer.grams), *(vector[0] for vector in answer.vectors)])
+    order = np.argsort(sizes)
+    is_kept = np.empty(len(sizes), dtype=bool)
+    is_kept[order] = np.cumsum(sizes[order]) > total
+    parts = [part * kept for part, kept in zip([*answer.grams, *answer.vectors], is_kept, strict=True)]
+    return replace(answer, grams=parts[: len(answer.grams)], vectors=parts[len(answer.grams) :])
+
+
 @dataclass(frozen=True)
 class CutRelaxation:
     moments: Moments
@@ -176,9 +188,8 @@ class CutRelaxation:
     rows: Mapping[Cut, Row]
 
     @classmethod
-    def of(cls, network: NetworkRelaxation) -> "CutRelaxation":
+    def of(cls, moments: Moments) -> "CutRelaxation":
         """With the ranges that the network states."""
-        moments = Moments(network)
         circuit = moments.circuit
         ratios = (Cut(RATIO, branch, end) for branch in moments.branches for end in (0, 1))
         relaxation = cls(moments, VoltageRanges(circuit), {})._with_cuts(ratios)
@@ -232,7 +243,7 @@ class CutRelaxation:
 
     def _solved(self, rows: Mapping[Any, Row]) -> Bound:
         program = self._program(rows)
-        return self._bound(program, rows, self.moments.solve(program), TOLERANCE)
+        return self._bound(program, rows, self.moments.solve(program), self.moments.spare)
 
     def _rows_beyond(self, quantity: Quantity, end: int, value: fmpq) -> dict[Cut | None, Row]:
         _, beyond = tightened(self.ranges, quantity, end, value)
@@ -255,8 +266,8 @@ class CutRelaxation:
         middle = self._middle(quantity)
         top, bottom = moments.fraction(quantity, middle)
         margin = max(MARGIN * (math.radians(high - low) if quantity.kind == ANGLE else high - low), LEAST_MARGIN)
-        spare = (cutoff - relaxation.unscaled(0)) / relaxation.unit * moments.one - relaxation.program.cost
-        program = _with_rows(self._program(self.rows), sparse.csr_array([spare]))
+        room = (cutoff - relaxation.unscaled(0)) / relaxation.unit * moments.one - relaxation.program.cost
+        program = _with_rows(self._program(self.rows), sparse.csr_array([room]))
         answer = moments.solve(_homogenised(program, sign * top - margin * moments.one, bottom))
         if answer.moments is None or answer.multipliers is None:
             return None
@@ -285,10 +296,7 @@ class CutRelaxation:
         multipliers = {}
         if answer.grams:
             is_ray = answer.outcome is Outcome.INFEASIBLE
-            least = NEGLIGIBLE * (0.0 if is_ray else spare)
-            grams = [gram * (gram.trace() > least) for gram in answer.grams]
-            vectors = [vector * (vector[0] > least) for vector in answer.vectors]
-            answer = scored(program, replace(answer, grams=grams, vectors=vectors))
+            answer = scored(program, _without_least(answer, 0.0 if is_ray else NEGLIGIBLE * spare))
             exponent = 0 if is_ray else network.relaxation.layout.objective.exponent
             blocks = len(network.relaxation.program.widths)
             for (cut, row), gram in zip(rows.items(), answer.grams[blocks:], strict=False):

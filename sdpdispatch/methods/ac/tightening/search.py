@@ -13,11 +13,12 @@ from sdpdispatch.exact.arithmetic import write_rational
 from sdpdispatch.formulation.networks.cuts import ANGLE, MAGNITUDE, RATIO, Quantity
 from sdpdispatch.methods.ac.hierarchy import CLOSED, AcHierarchy
 from sdpdispatch.methods.ac.recovery import recover
-from sdpdispatch.methods.ac.tightening.relaxation import Bound, CutRelaxation, Limit, short
+from sdpdispatch.methods.ac.tightening.relaxation import Bound, CutRelaxation, Limit, Moments, short
 from sdpdispatch.numeric.arrays import Floats, to_float
 from sdpdispatch.solvers.run import Run
 
 CUTOFF = 0.98 * CLOSED  # of the gap that is asked for: how far the cutoff lies below the best objective
+SPARE = 0.01  # of that distance, which a bound may give away for a shorter proof
 RIGHT_ANGLE = fmpq(90)
 WORTH_A_STEP = 0.05  # of a range
 RANK_ONE = 1e-6  # a mismatch in per unit that is only the solver's inaccuracy
@@ -88,8 +89,8 @@ class Tightening:
         assert hierarchy.first_order is not None
         self.hierarchy = hierarchy
         with hierarchy.stage("solve", "solving the relaxation with cuts"):
-            self.root = Cell.of(CutRelaxation.of(hierarchy.first_order.network))
-        self._moments = self.root.relaxation.moments
+            self._moments = Moments(hierarchy.first_order.network, SPARE * (self._objective - self._cutoff))
+            self.root = Cell.of(CutRelaxation.of(self._moments))
         self._visits = Counter[int]()
 
     @property

@@ -84,6 +84,8 @@ def _whole(values: np.ndarray) -> tuple[list[Any], int]:
 def _squares(layout: Layout, answer: Answer, cost_exponent: int) -> Iterator[Any]:
     cost_size = abs(answer.bound) if answer.outcome is Outcome.INFEASIBLE else 1.0
     for block, block_gram in zip(layout.blocks, answer.grams, strict=True):
+        if not block_gram.any():
+            continue
         elements, gram = layout.basis.as_squares(block.elements, block_gram)
         values, vectors = np.linalg.eigh(gram)
         kept = values > NEGLIGIBLE * max(values[-1], cost_size)
