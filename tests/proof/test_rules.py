@@ -3,11 +3,11 @@
 import pytest
 
 from tests.proof.documents import verify
-from tests.proof.false import fronts, identities, networks, points, polynomials, regions, spatial, trees
+from tests.proof.false import fronts, identities, networks, points, polynomials, regions, spatial, trees, voltages
 
 MODULES = {
     module.__name__.rpartition(".")[2]: module
-    for module in (points, trees, spatial, identities, regions, networks, polynomials, fronts)
+    for module in (points, trees, spatial, identities, regions, networks, voltages, polynomials, fronts)
 }
 FALSE = {f"{group}: {name}": entry for group, module in MODULES.items() for name, entry in module.FALSE.items()}
 TRUE = {f"{group}: {name}": entry for group, module in MODULES.items() for name, entry in module.TRUE.items()}

@@ -20,7 +20,7 @@ from tools.mutation.running import Runner
 
 ROOT = Path(__file__).resolve().parents[2]
 # The rules, and what in formulation/ bounds a function or allows for rounding.
-_OF_NETWORKS = (f"formulation/networks/{name}.py" for name in ("rotation", "circuit", "dc"))
+_OF_NETWORKS = (f"formulation/networks/{name}.py" for name in ("rotation", "circuit", "cuts", "dc"))
 SOURCES = ("proof/**/*.py", "formulation/terms.py", *_OF_NETWORKS)
 _PARTLY = ("circuit.", "dc.")
 _THEIR_PARTS = (

@@ -1,0 +1,70 @@
+"""The cuts of voltages' ranges against complex arithmetic, on random networks with taps, charging and a shifter."""
+
+from dataclasses import replace
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+from sdpdispatch.formulation.networks.circuit import Circuit
+from sdpdispatch.formulation.networks.cuts import CHOICES, Cut, Quantity, VoltageRanges
+from sdpdispatch.numeric.arrays import to_rational
+from testbed.grids import meshed
+from tests.proof.test_sparse_newton import exact, flows
+
+SIZE = 6
+ROUNDING = 1e-12
+
+
+def scene(seed):
+    """Voltages, and a network whose ratings they just reach at one end of each branch."""
+    rng = np.random.default_rng(seed)
+    network = meshed(seed, SIZE).network
+    voltages = rng.uniform(0.95, 1.05, SIZE) * np.exp(1j * rng.uniform(-0.7, 0.7, SIZE))
+    powers = abs(np.array(list(flows(network, voltages))))
+    lines = [
+        replace(line, rating=Decimal(f"{power.max():.15g}"), angle_min=None, angle_max=None)
+        for line, power in zip(network.branches, powers, strict=True)
+    ]
+    return rng, Circuit(replace(network, branches=lines), 0), voltages, powers
+
+
+def narrowed(circuit, voltages, room):
+    """Ranges around the voltages. `room` gives the shares of the widest by which they reach down and up."""
+    values = {Quantity("magnitude", bus): (abs(voltage), 0.03) for bus, voltage in enumerate(voltages)}
+    for branch, link in enumerate(circuit.links):
+        quotient = np.divide(*voltages[list(link.buses)])
+        values[Quantity("ratio", branch)] = (abs(quotient), 0.05)
+        values[Quantity("angle", branch)] = (np.angle(quotient, deg=True), 89)
+    ranges = VoltageRanges(circuit)
+    for quantity, (value, widest) in values.items():
+        down, up = room()
+        ranges = ranges.sides(quantity, to_rational(value - down * widest))[1]
+        ranges = ranges.sides(quantity, to_rational(value + up * widest))[0]
+    return ranges
+
+
+def value_of(ranges, cut, voltages):
+    return float(ranges.inequality(cut)(exact([*voltages.view(float), 0, 0])))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_cut_loses_a_point_of_its_ranges(seed):
+    rng, circuit, voltages, _ = scene(seed)
+    ranges = narrowed(circuit, voltages, lambda: rng.permutation([rng.choice([0, rng.random()]), rng.random() ** 3]))
+    for kind, choices in CHOICES.items():
+        for number in range(SIZE if kind == "magnitude" else len(circuit.links)):
+            assert all(value_of(ranges, Cut(kind, number, choice), voltages) > -ROUNDING for choice in range(choices))
+
+
+@pytest.mark.parametrize("end", [0, 1])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_cuts_touch_the_corners_of_their_ranges(seed, end):
+    rng, circuit, voltages, powers = scene(seed)
+    ranges = narrowed(circuit, voltages, lambda: np.roll([0, rng.uniform(0.2, 1)], end))
+    for branch, power in enumerate(powers):
+        touching = [Cut(kind, branch, end) for kind in ("ratio", "angle", "product")]
+        touching += [Cut("product", branch, 2), Cut("current", branch, int(power.argmax()))]
+        touching += [Cut("magnitude", branch % SIZE, end)]
+        assert [value_of(ranges, cut, voltages) for cut in touching] == pytest.approx([0] * 6, abs=ROUNDING)
+        assert value_of(ranges, Cut("angle", branch, 1 - end), voltages) > 0.1
