@@ -18,6 +18,8 @@ _FILE_BLOCK = re.compile(r"^<!-- (?:file|from): (\S+) -->\n```(\w+)", re.MULTILI
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 _FUNCTION = re.compile(r"<mi>(sin|cos|tan|cosh|tanh|exp|log|ln)</mi>")  # the converter leaves no space around them
 _BAR_OR_SLASH = re.compile(r"<mo(?=[^>]*>(?:&#x0007C;|&#x0002F;)</mo>)")  # and browsers leave too much around these
+# The converter lacks the first two, and its bar is too faint to see.
+_SYNONYMS = {"{aligned}": "{align*}", r"\arg": r"\operatorname{arg}", r"\bar": r"\overline"}
 _UNKNOWN_TEX = re.compile(r"<m[io]>(\\[A-Za-z]+|&)</m[io]>")
 _TABLE_OF_NAMES = re.compile(r"^<!-- docstrings: (\S+) ?(.*) -->\n\n?((?:\|.*\n)+)", re.MULTILINE)
 
@@ -59,7 +61,9 @@ def on_page_markdown(markdown: str, **_: object) -> str:
 
 def _mathml(formula: re.Match[str]) -> str:
     tag = formula[1]
-    tex = html.unescape(formula[2]).replace("{aligned}", "{align*}")  # the converter knows only the second
+    tex = html.unescape(formula[2])
+    for written, synonym in _SYNONYMS.items():
+        tex = tex.replace(written, synonym)
     if tag == "div":
         tex = re.sub(r"\\(min|max)_", r"\\\1\\limits_", tex)  # below the word, as TeX sets them
     mathml = convert(tex, display="block" if tag == "div" else "inline")
