@@ -16,6 +16,7 @@ from approximations.errors import ApproximationError, PoleError
 MAX_SPREAD = 200  # of the exponent over the interval
 _MAX_INTERVALS = 2000
 _MAX_DEPTH = 60
+_MAX_MATRIX_DEGREE = 64  # beyond it, a matrix for each degree would take megabytes that no meter is told of
 PRECISION = 320
 TIGHTNESS = fmpq(1, 250)  # how far outside the true range each end may lie, as a share of the largest error
 _GUARD_BITS = 64  # of the quotients by which ratios are first compared
@@ -135,7 +136,7 @@ def ratio_range(top: fmpq_poly, bottom: fmpq_poly, meter: Meter = unmetered) -> 
         meter(intervals * (degree + 1), top_bits + bottom_bits + depth * degree)
 
     pay(1, 0)
-    if bottom.degree() == 0 and bottom[0] > 0:
+    if bottom.degree() == 0 and bottom[0] > 0 and degree <= _MAX_MATRIX_DEGREE:
         low, high = _polynomial_range(top.numer(), pay)
         return low / (top.denom() * bottom[0]), high / (top.denom() * bottom[0])
     level = [(_bernstein(top.numer(), degree), _bernstein(bottom.numer(), degree))]

@@ -18,7 +18,7 @@ from approximations import (
     minimax,
     taylor_pade,
 )
-from approximations.enclosure import exponential_error, ratio_range
+from approximations.enclosure import TIGHTNESS, exponential_error, from_chebyshev, ratio_range
 
 
 def largest(errors):
@@ -85,6 +85,13 @@ def test_proved_error_encloses_the_sampled_error_within_one_percent():
         (low, high), sampled = r.proved_error(), r.sampled_error(401)
         assert sampled[0] - 0.01 * largest(sampled) <= low <= sampled[0]
         assert sampled[1] <= high <= sampled[1] + 0.01 * largest(sampled)
+
+
+@pytest.mark.parametrize("degree", [7, 64, 65])
+def test_the_enclosure_of_a_chebyshev_polynomial_is_tight(degree):
+    low, high = ratio_range(from_chebyshev([fmpq(0)] * degree + [fmpq(2)]), fmpq_poly([2]))
+    assert -1 - TIGHTNESS <= low <= -1
+    assert 1 <= high <= 1 + TIGHTNESS
 
 
 def test_the_enclosure_sees_a_spike_between_samples():

@@ -17,6 +17,7 @@ from tests.proof.documents import (
     polynomial,
     square,
     tree,
+    two_buses,
     unit,
     verify,
 )
@@ -178,6 +179,14 @@ def test_the_reference_files_end_within_the_usual_limit(shared, name):
 
 def test_memory_is_limited_where_work_is_not_the_obstacle():
     assert "memory" in verify(wide_square(1200)).reason
+
+
+def test_the_parts_that_wait_for_their_proofs_count_as_memory(count=400):
+    network = two_buses([{"reactance": "1"}] * count, load=0)
+    problem = dispatch([unit()] * 2, 0, network=network, power_flow="ac")
+    steps = [["split", [kind, branch], "1"] for kind in ("ratio", "angle") for branch in range(count)]
+    padded = problem | {"name": "n" * 300_000}  # which buys far more work than memory
+    assert "memory" in verify(certificate("sos", padded, {"steps": steps}), work_limit=SMALL_SHARE).reason
 
 
 def test_a_longer_file_may_take_more_work_but_white_space_buys_none(tmp_path):

@@ -10,7 +10,8 @@ import pytest
 
 import sdpdispatch as sd
 from approximations import enclosure
-from tests.proof.documents import verify
+from sdpdispatch.proof.checker import issue
+from tests.proof.documents import NOTHING, curve, dispatch, verify
 
 SAMPLES = Path(__file__).with_name("format-1")
 SOLVES = {
@@ -33,6 +34,14 @@ def test_a_gap_of_zero_can_still_be_closed():
     case = sd.Case((sd.Unit("G", (sd.Curve(5, 5, cost_lin=2),)),), 5)
     result = sd.solve(case, gap=0)
     assert (result.status, result.lower_bound) == ("optimal", 10)
+
+
+def test_an_approximant_that_nothing_uses_takes_no_slack():
+    """The emission is stated for the cap of a curve that the ramp cannot reach."""
+    curves = [curve(0, 5, cost_const=7, emis_exp_amp=1, emis_exp_rate=1), curve(8, 10, emis_max=100)]
+    problem = dispatch([{"name": "G", "curves": curves, "p_prev": "2", "ramp_up": "3"}], 3)
+    proof = {"approximants": [{"numerator": ["1"], "denominator": ["1"]}], "identity": NOTHING}
+    assert issue("sos", problem, proof, None)[1].lower_bound == pytest.approx(7, rel=1e-11)
 
 
 LOOSER = """

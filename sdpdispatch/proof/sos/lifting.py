@@ -241,7 +241,8 @@ def _fall(lifting: Lifting, program: Program) -> fmpq | None:
     if lifting.lifted or lifting.caps or any(row.expression.sums for row in program.rows):
         return None
     weights = program.objective.sums
-    return _LOOSENESS * sum((weights[name] * max(-low, high) for name, (low, high) in lifting.errors), fmpq(0))
+    errors = (weights.get(name, 0) * max(-low, high) for name, (low, high) in lifting.errors)
+    return _LOOSENESS * sum(errors, fmpq(0))
 
 
 def lift(program: Program, approximants: Any, scaled: bool = True, squared: Any = ()) -> Lifting:

@@ -21,6 +21,8 @@ from sdpdispatch.formulation.program import Piece, Program, Role
 
 Region = Mapping[int, tuple[Piece, ...]]  # what is left of the pieces of the variables that have been split
 
+_ENTRY_BYTES = 50  # of a part, for each variable or quantity that has been split or tightened
+
 
 def sides(program: Program, region: Region, variable: int, value: fmpq) -> tuple[Region, Region]:
     """The lower and the upper. A point at the value is in the upper if its piece goes on, or else in the lower."""
@@ -52,6 +54,10 @@ class Part(NamedTuple):
     region: Region
     ranges: VoltageRanges | None = None  # only an AC network has them
     beyond: tuple[Polynomial, ...] = ()  # is at least zero on the part that a tightening cuts off
+
+    @property
+    def bytes(self) -> int:
+        return _ENTRY_BYTES * (len(self.region) + (len(self.ranges.narrowed) if self.ranges else 0))
 
     @property
     def voltage_ranges(self) -> VoltageRanges:
@@ -95,6 +101,7 @@ def proved_bound(
         if kind == "split":
             subject, value = details
             stack += reversed(_split(program, part, subject, read_rational(value, "a split's value")))
+            work.require_room(len(stack) * stack[-1].bytes)  # no part is larger than the top one
             continue
         if kind == "tighten":
             subject, end, value, proof = details
