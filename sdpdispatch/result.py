@@ -1,7 +1,6 @@
 """The answer to a dispatch problem, and the only two ways to make one."""
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import Any, Self
@@ -139,8 +138,8 @@ class Result:
 
     def updated(self, **changes: Any) -> Self:
         """`dataclasses.replace`, which is slow with so many fields."""
-        result = copy(self)
-        vars(result).update(changes)
+        result = object.__new__(type(self))
+        vars(result).update(vars(self), **changes)
         return result
 
     def to_json(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal, Inexact
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from flint import arb, ctx, fmpq, fmpz
@@ -16,7 +17,6 @@ from sdpdispatch.model import decimals
 PRECISION = 128  # bits in a ball's midpoint; any value is sound, and this one is tight
 MAX_DIGITS = 4000  # of each part of a fraction
 
-_ONE = fmpz(1)
 _EXACT_FLOATS = 10**15  # every whole number below this is stored and printed exactly
 _UNROUNDED = Context(prec=decimals.MAX_DIGITS, traps=[Inexact])
 _FRACTION = re.compile(rf"(-?[0-9]{{1,{MAX_DIGITS}}})(?:/([0-9]{{1,{MAX_DIGITS}}}))?")
@@ -100,12 +100,12 @@ def require_known_keys(data: object, keys: Collection[str], what: str) -> None:
 def lower_end(value: arb) -> fmpq:
     """A rational that is certainly at most `value`."""
     require(value.is_finite(), "a quantity cannot be bounded")
-    mantissa, exponent = value.lower().man_exp()
-    shift = int(exponent)
-    require(shift < 100_000, "a quantity is too large")
-    if shift < -100_000:  # far too small to write out
-        return fmpq(0) if mantissa > 0 else fmpq(-1, 2**1000)
-    return fmpq(mantissa, _ONE << -shift) if shift < 0 else fmpq(mantissa << shift)
+    end = value.lower()
+    exponent = int(end.man_exp()[1])
+    require(exponent < 100_000, "a quantity is too large")
+    if exponent < -100_000:  # far too small to write out
+        return fmpq(0) if end > 0 else fmpq(-1, 2**1000)
+    return end.fmpq()
 
 
 def upper_end(value: arb) -> fmpq:
@@ -131,7 +131,13 @@ def float_down(number: Decimal | fmpq) -> float:
         return value
     if isinstance(number, Decimal):
         number = rational(number)
-    value = min(value, sys.float_info.max)
+    return _float_below(int(number.p), int(number.q), min(value, sys.float_info.max))
+
+
+@lru_cache(maxsize=1024)  # the search and then the checker round the same limits; an fmpq is too slow to hash
+def _float_below(numerator: int, denominator: int, nearest: float) -> float:
+    number = fmpq(numerator, denominator)
+    value = nearest
     while value > -math.inf and (fmpq(*value.as_integer_ratio()) > number or rational(Decimal(repr(value))) > number):
         value = math.nextafter(value, -math.inf)
     return value

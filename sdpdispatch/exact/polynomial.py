@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import starmap
 from typing import Any
 
 from flint import fmpq
@@ -76,7 +75,9 @@ class Polynomial:
     __slots__ = ("_hash", "terms")
 
     def __init__(self, terms: Mapping[Monomial, fmpq] | None = None) -> None:
-        self.terms: dict[Monomial, fmpq] = {monomial: value for monomial, value in (terms or {}).items() if value}
+        self.terms: dict[Monomial, fmpq] = dict(terms or ())  # a copy needs no hashing
+        if not all(self.terms.values()):
+            self.terms = {monomial: value for monomial, value in self.terms.items() if value}
         self._hash: int | None = None
 
     @classmethod
@@ -96,7 +97,12 @@ class Polynomial:
         """The sum, in time linear in the number of terms, which `sum` is not."""
         terms: dict[Monomial, fmpq] = {}
         for part in parts:
-            add_terms(terms, cls.of(part).terms.items())
+            own = cls.of(part).terms
+            if terms or len(own) < _FEW_TERMS:
+                add_terms(terms, own.items())
+            else:
+                work.require_room(len(own) * _TERM_BYTES)
+                terms = dict(own)
         work.spend(_STEPS_PER_OPERATION + len(terms))
         return cls(terms)
 
@@ -205,18 +211,23 @@ class Polynomial:
     def with_values(self, values: Mapping[int, fmpq]) -> "Polynomial":
         """With numbers in the place of some variables."""
         work.spend(_STEPS_PER_OPERATION + len(self.terms))
-
-        def reduced(monomial: Monomial, term: fmpq) -> tuple[Monomial, fmpq]:
+        constant = fmpq(0)
+        others = []
+        for monomial, term in self.terms.items():
             rest: Monomial = ()
             for variable, power in monomial:
-                if variable not in values:
+                if (value := values.get(variable)) is None:
                     rest += ((variable, power),)
                 else:
-                    term *= values[variable] if power == 1 else values[variable] ** power
-            return rest, term
-
-        terms: dict[Monomial, fmpq] = {}
-        add_terms(terms, starmap(reduced, self.terms.items()))
+                    term *= value if power == 1 else value**power
+            if rest:
+                others.append((rest, term))
+            else:  # as `add_terms` would, without its dictionary
+                constant += term
+                if constant.height_bits() > _SHORT_BITS:
+                    work.spend(1, constant.height_bits())
+        terms: dict[Monomial, fmpq] = {(): constant}
+        add_terms(terms, others)
         return Polynomial(terms)
 
     def substitute(self, images: Mapping[int, "Polynomial"]) -> "Polynomial":

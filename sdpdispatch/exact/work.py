@@ -26,6 +26,8 @@ _TRIAL_BYTES = 200_000  # a part of a proof may take as much work as a certifica
 _LINEAR_BITS = 500  # each so many bits of a number cost one more step
 _QUADRATIC_BITS = 2000  # beyond this length, reducing a fraction is what takes the time
 
+_COMPACT = json.JSONEncoder(separators=(",", ":"), default=float, check_circular=False)
+
 T = TypeVar("T")
 
 
@@ -58,7 +60,7 @@ _budgets: ContextVar[tuple[Budget, ...]] = ContextVar("budgets", default=())
 
 def size_of(data: Any) -> int:
     """The bytes of JSON data without white space: the same before it is saved and after it is loaded."""
-    return len(json.dumps(data, separators=(",", ":"), default=float, check_circular=False))
+    return len(_COMPACT.encode(data))
 
 
 @contextmanager

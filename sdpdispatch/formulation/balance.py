@@ -22,13 +22,15 @@ def kron_losses(losses: Losses | None, outputs: Sequence[int]) -> Polynomial:
     require_stated(losses, ("b", "b0", "b00"))
     work.spend(len(outputs) ** 2)
     b = losses.b
+    columns = list(zip(*b, strict=True))
+    factors = [(output, 1) for output in outputs]
     terms: dict[Monomial, fmpq] = {(): rational(losses.b00)}
     for i, output in enumerate(outputs):
         terms[((output, 1),)] = rational(losses.b0[i])
         terms[((output, 2),)] = rational(b[i][i])
-        for j in range(i):
-            if entry := EXACT.add(b[i][j], b[j][i]):
-                terms[((outputs[j], 1), (output, 1))] = rational(entry)
+        for factor, entry in zip(factors, map(EXACT.add, b[i][:i], columns[i]), strict=False):
+            if entry:
+                terms[(factor, factors[i])] = rational(entry)
     return Polynomial(terms)
 
 

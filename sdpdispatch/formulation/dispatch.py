@@ -93,8 +93,9 @@ def _power(case: Case, raised: frozenset[int]) -> Program:
         balances = dc.island_rows(case, network)
     else:
         balances = [balance_row(outputs, lost + demand)]
-    flows = flow_variables(network) if network else []
-    return Program((*variables, *flows), Expression(), (*balances, *dc.line_rows(case)), quantities=quantities)
+    if network:  # otherwise it stays the same tuple, by which twins know what they can share
+        variables += tuple(flow_variables(network))
+    return Program(variables, Expression(), (*balances, *dc.line_rows(case)), quantities=quantities)
 
 
 def _emissions(problem: Problem) -> tuple[str, ...]:

@@ -85,8 +85,9 @@ class Exponential(Term):
     def tangent(self, touch: arb, low: arb, high: arb) -> Tangent:
         """The second derivative is rate^2 times the term, so it is least at the end where the term is."""
         rate = arb(self.rate)
-        value = self.enclose(touch)
-        lowest = self.enclose(low if self.amplitude * self.rate > 0 else high)
+        amplitude = arb(self.amplitude)
+        value = amplitude * (rate * touch).exp()
+        lowest = amplitude * (rate * (low if self.amplitude * self.rate > 0 else high)).exp()
         return value, value * rate, lowest * rate * rate / 2
 
     def range(self, low: fmpq, high: fmpq) -> Range:
@@ -171,6 +172,10 @@ def _polynomial_sag(coefficients: Sequence[fmpq], low: arb, width: arb) -> arb:
 
 def _polynomial_tangent(coefficients: Sequence[fmpq], touch: arb, low: arb, high: arb) -> Tangent:
     """With s = x - touch, p = a0 + a1 s + (a2 + a3 s + ...) s^2. Each a s^k is least at an end, or at s = 0."""
+    if len(coefficients) == 3:  # the commonest, without the loops
+        constant, linear, bend = map(arb, coefficients)
+        secant = linear + bend * touch
+        return constant + secant * touch, secant + bend * touch, bend
     value, slope, bend, *higher = *taylor([*map(arb, coefficients)], touch), *[_ZERO] * (3 - len(coefficients))
     for power, coefficient in enumerate(higher, 1):
         at_low, at_high = (math.prod([end - touch] * power) * coefficient for end in (low, high))
@@ -253,7 +258,7 @@ class Function(NamedTuple):
 def _enclose_between(term: Term, low: fmpq, high: fmpq) -> arb:
     if isinstance(term, AbsSine) and low == high == term.origin:
         return arb(0)  # exactly, which a ball around the origin would not show
-    return term.enclose(arb(low).union(arb(high)))
+    return term.enclose(arb(low) if low == high else arb(low).union(arb(high)))
 
 
 def least(first: arb, last: arb, sag: arb) -> arb:

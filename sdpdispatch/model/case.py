@@ -230,8 +230,8 @@ class Case:
             return unit.ramp_up is not None or unit.ramp_down is not None
         return unit.p_prev is not None and unit.window() != (unit.p_min, unit.p_max)
 
-    def summary(self) -> str:
-        """One line that says what kind of system this is."""
+    def summary(self, labelled: bool = True) -> str:
+        """One line that says what kind of system this is. If it is `labelled`, it names the unit of power."""
         curves = [curve for unit in self.units for curve in unit.curves]
         features = {
             "commitment" + " by the rules of PGLib-UC" * (self.commit == PGLIB_UC): bool(self.commit),
@@ -250,7 +250,8 @@ class Case:
             "limits by period": any(period.max_outputs or period.min_outputs for period in self.periods),
             f"{len(self.storage)} store{'s' * (len(self.storage) != 1)}": bool(self.storage),
         }
-        parts = [f"{len(self.units)} unit{'s' * (len(self.units) != 1)}", f"demand {self.demand:f} {self.power_unit}"]
+        demand = f"demand {self.demand:f} {self.power_unit if labelled else ''}"
+        parts = [f"{len(self.units)} unit{'s' * (len(self.units) != 1)}", demand]
         if self.periods:
             parts[1:] = [f"{len(self.periods)} period{'s' * (len(self.periods) != 1)}", f"peak {parts[1]}"]
         parts += [feature for feature, present in features.items() if present]

@@ -25,6 +25,8 @@ _LIST_DEPTHS |= {"other_references": 1, "hvdc_lines": 1, "coefficients": 1, "poi
 _LIST_DEPTHS |= {"periods": 1, "max_outputs": 2, "min_outputs": 2, "storage": 1, "starts": 1}
 _LIST_DEPTHS |= {"areas": 1, "ties": 1, "region": 2}
 
+_last_units: dict[str, tuple[Unit, ...]] = {}
+
 
 @cache
 def _defaults(kind: type) -> list[tuple[str, Any]]:
@@ -101,6 +103,17 @@ def _unit(data: dict[str, Any]) -> Unit:
     return Unit(**{**data, "name": _text(data["name"], "a unit's name"), "curves": curves, "heat": heat})
 
 
+def _units(data: list[Any]) -> tuple[Unit, ...]:
+    """The last ones are kept under their whole text, since each solve of a front or a sweep states them again."""
+    text = repr(data)
+    if (units := _last_units.get(text)) is None:
+        _check_lists(data, "units", _LIST_DEPTHS["units"])
+        units = tuple(map(_unit, data))
+        _last_units.clear()
+        _last_units[text] = units
+    return units
+
+
 def _area(data: dict[str, Any]) -> Area:
     return Area(**{**data, "losses": Losses(**data["losses"]) if "losses" in data else None})
 
@@ -109,10 +122,10 @@ def decode_problem(data: dict[str, Any]) -> Problem:
     """The inverse of `encode_problem`. Malformed data raises InputError, LookupError, TypeError or AttributeError."""
     if unknown := sorted(data.keys() - {"goal", *_PARTS}):
         raise InputError(f"the problem has an unknown part, {unknown[0][:40]!r}")
-    _check_lists(data)
+    _check_lists({key: part for key, part in data.items() if key != "units"})
     parts = {**data, **{label: _text(data.get(label, ""), label) for label in _LABELS}}
     goal = Goal(**parts.pop("goal"))
-    parts["units"] = tuple(_unit(unit) for unit in parts["units"])
+    parts["units"] = _units(parts["units"])
     if "losses" in parts:
         parts["losses"] = Losses(**parts["losses"])
     if "network" in parts:

@@ -83,6 +83,8 @@ class Goal:
 
     def _settle_named(self, named: str, plain: str, absent: Decimal | None) -> None:
         """An entry for `pollutant` moves to the plain field, so that one goal has one spelling."""
+        if getattr(self, named) == ():
+            return
         entries = _sorted_by_name(getattr(self, named), named)
         if self.pollutant in entries:
             if getattr(self, plain) != absent:

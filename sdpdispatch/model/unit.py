@@ -64,8 +64,15 @@ class Pollutant:
         make_exact(self, EMISSION_TERMS, ["max"])
 
 
+class _KeepsHash:
+    """A place for it that is not a field, and so is neither copied nor pickled."""
+
+    __slots__ = ("_hash",)
+    _hash: int
+
+
 @dataclass(frozen=True, slots=True)
-class Curve:
+class Curve(_KeepsHash):
     """Cost and emission over one range of output: one row of a units table.
 
     ```
@@ -110,7 +117,10 @@ class Curve:
 
     def __hash__(self) -> int:
         """Of its numbers' sum, because the hash of a decimal takes as long as ten additions."""
-        return hash((total(filter(None, _numbers_of(self))), self.emis_max, self.pollutants))
+        if not hasattr(self, "_hash"):
+            numbers = total(filter(None, _numbers_of(self)))
+            object.__setattr__(self, "_hash", hash((numbers, self.emis_max, self.pollutants)))
+        return self._hash
 
     def _settle_pollutants(self) -> None:
         if not all(isinstance(pollutant, Pollutant) for pollutant in self.pollutants):

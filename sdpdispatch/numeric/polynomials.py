@@ -26,6 +26,9 @@ class _Terms(NamedTuple):
     powers: Indices
 
 
+_NO_TERMS = _Terms(np.zeros(0, np.intp), np.zeros(0), np.zeros((0, 0), np.intp), np.zeros((0, 0), np.intp))
+
+
 class _Partials(NamedTuple):
     """The first derivatives that are not zero, by rising row and then column of the Jacobian."""
 
@@ -45,6 +48,8 @@ class Polynomials:
     @classmethod
     def of(cls, polynomials: Sequence[Polynomial], size: int) -> "Polynomials":
         monomials = [monomial for polynomial in polynomials for monomial in polynomial.terms]
+        if not monomials:  # as in most objectives
+            return cls(_NO_TERMS, len(polynomials), size)
         coefficients = [to_float(value) for polynomial in polynomials for value in polynomial.terms.values()]
         owners = np.repeat(np.arange(len(polynomials)), [len(polynomial.terms) for polynomial in polynomials])
         lengths = np.fromiter(map(len, monomials), np.intp, len(monomials))

@@ -245,6 +245,9 @@ def _bracket(root: fmpq, radius: fmpq, piece: Piece) -> Range:
 
 def _equality_slopes(twin: Twin, x: Floats) -> list[dict[int, float]]:
     """For each equality, its derivative in each of its variables."""
+    if (twin.rows.polynomials.degrees[twin.is_equality] == 1).all():
+        equations = (row.expression.polynomial.terms for row in twin.program.equalities)
+        return [{term[0][0]: to_float(terms[term]) for term in sorted(terms) if term} for terms in equations]
     slopes: dict[int, dict[int, float]] = {int(row): {} for row in twin.is_equality.nonzero()[0]}
     rows, columns, values = twin.rows.polynomials.jacobian_entries(x)
     wanted = twin.is_equality[rows]

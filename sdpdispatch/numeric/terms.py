@@ -3,9 +3,10 @@
 An underestimator is held as (first, rise, sag), with the checker's last = first + rise.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import fields
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,12 @@ _ZERO = Function()
 
 def _sag_at_ends(rise: Floats, first_slope: Floats, last_slope: Floats) -> Floats:
     return np.maximum(rise - first_slope, last_slope - rise)
+
+
+@cache
+def _falling_powers(degree: int, order: int) -> Floats:
+    """The factors that a derivative of that order puts on the coefficients which it keeps."""
+    return np.array([math.perm(power, order) for power in range(order, degree + 1)], dtype=float).reshape(-1, 1, 1)
 
 
 class ExponentialArray(NamedTuple):
@@ -163,13 +170,11 @@ class FunctionTable:
 
     def __call__(self, x: Floats, order: int = 0, anchor: Floats | None = None) -> Floats:
         """The derivatives of that order. With `anchor`, of the smooth stretch between kinks that holds the anchor."""
-        coefficients = self.coefficients
-        for _ in range(order):
-            coefficients = coefficients[1:] * np.arange(1, len(coefficients))[:, None, None]
+        coefficients = self.coefficients[order:] * _falling_powers(self.degree, order) if order else self.coefficients
         if len(coefficients) > 1:
             values = horner(coefficients, x[..., None, :])
         else:
-            values = np.zeros((*x.shape[:-1], self.count, x.shape[-1])) + coefficients.sum(axis=0)
+            values = np.zeros((*x.shape[:-1], self.count, x.shape[-1])) + (coefficients[0] if len(coefficients) else 0)
         for function, term in self.terms:
             values[..., function, :] += term.derivative(x, order, anchor)
         return values

@@ -76,6 +76,11 @@ class _Variables:
         return np.cumsum([0, *(len(variable.modes) for variable in self._variables[:-1])])
 
     @cached_property
+    def capped(self) -> tuple[str, ...]:
+        """The names of the functions that have a cap in some mode."""
+        return tuple(dict.fromkeys(name for mode in self.modes for name in mode.caps))
+
+    @cached_property
     def pieces(self) -> Pieces:
         variables = self._variables
         counts = [len(variable.pieces) for variable in variables]
@@ -109,8 +114,7 @@ class Twin:
         self._variables = _shared(_Variables(program.variables))
         self._modes = self._variables.modes
         self.first_mode = self._variables.first_mode
-        capped = (name for mode in self._modes for name in mode.caps)
-        self.sums = tuple(dict.fromkeys((*program.coupled_sums, *capped)))
+        self.sums = tuple(dict.fromkeys((*program.coupled_sums, *self._variables.capped)))
         self.is_equality = np.array([row.is_equality for row in program.rows], dtype=bool)
 
     @cached_property
@@ -150,11 +154,17 @@ class Twin:
 
     def padded(self, values: ArrayLike, own_modes: ArrayLike) -> tuple[Floats, Indices]:
         """A point of which only the first variables are given, each with the number of one of its own modes."""
-        missing = np.zeros(self.size - np.size(values), dtype=np.intp)
-        return np.append(np.array(values, dtype=float), missing), self.first_mode + np.append(own_modes, missing)
+        given = np.asarray(values, dtype=float)
+        x = np.zeros(self.size)
+        x[: len(given)] = given
+        modes = self.first_mode.copy()
+        modes[: len(given)] += own_modes
+        return x, modes
 
     def completed(self, start: Sequence[float]) -> Floats:
         """A start of which only the first variables are given. The others are as near to zero as they may be."""
+        if len(start) == self.size:
+            return np.array(start, dtype=float)
         return np.append(start, np.clip(0.0, *self.spans)[len(start) :])
 
     def objective_at(self, x: Floats, modes: Indices) -> float:

@@ -111,8 +111,9 @@ def _judge(claim: object, evidence: Evidence) -> Verdict:
     if upper is None:
         reason = f"the minimum is at least {bound}; no feasible point is proved{remark}"
         return Verdict(True, reason, float_down(bound), problem=summary, goal=goal)
-    reason = f"the minimum lies between {bound} and {round_up(upper)}{remark}"
-    return Verdict(True, reason, float_down(bound), float_up(round_up(upper)), problem=summary, goal=goal)
+    reached = round_up(upper)
+    reason = f"the minimum lies between {bound} and {reached}{remark}"
+    return Verdict(True, reason, float_down(bound), float_up(reached), problem=summary, goal=goal)
 
 
 def verify(

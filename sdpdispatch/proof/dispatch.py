@@ -136,7 +136,7 @@ def objective_above(problem: Problem, data: Any) -> fmpq | None:
 
 def summary(problem: Problem) -> str:
     """Without the certificate's labels: they are free text, and could describe another problem."""
-    return Problem(replace(problem.case, power_unit=""), problem.goal).summary()
+    return f"{problem.goal.summary()}; {problem.case.summary(labelled=False)}"
 
 
 def difference(stated: Case, given: Case) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import filterfalse
 
 from sdpdispatch.errors import InputError
 from sdpdispatch.io.tables.cells.grid import Grid, Row, check_size, clean, parse_grid
@@ -128,8 +129,9 @@ def _is_header(row: Row, names: Sequence[str]) -> bool:
 
 def _is_prose(cells: Sequence[str], names: Sequence[str], spaced: bool) -> bool:
     """A title or a remark. A row of B with a bad cell is not one."""
-    numbers = [cell for cell in cells if is_number(cell)]
-    if len(numbers) + sum(map(is_dash, cells)) == len(cells) or any(map(is_failed, cells)):
+    numbers = list(filter(is_number, cells))
+    others = list(filterfalse(is_number, cells))
+    if all(map(is_dash, others)) or any(map(is_failed, others)):
         return False
     if not numbers:
         return True

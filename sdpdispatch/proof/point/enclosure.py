@@ -10,7 +10,7 @@ from sdpdispatch.exact.arithmetic import Range, Rejected, read_index, require
 from sdpdispatch.exact.polynomial import Polynomial
 from sdpdispatch.formulation.program import Angle, Expression, Program, Role, Row
 
-_ZERO = Range(fmpq(0), fmpq(0))
+_ZERO = fmpq(0)
 _STEPS_PER_FUNCTION = 5
 
 
@@ -41,14 +41,17 @@ class Enclosure:
         return found
 
     def _add_up(self, names: Iterable[str]) -> None:
-        if not (sums := {name: _ZERO for name in names if name not in self._sums}):
+        if not (lows := {name: _ZERO for name in names if name not in self._sums}):
             return
+        highs = dict(lows)
         for variable, mode, ends in self._placed:
             for name, function in variable.modes[mode].functions.items():
-                if name in sums:
-                    sums[name] = sums[name].plus(function.range(*ends))
-                    work.spend(_STEPS_PER_FUNCTION, sums[name].high.height_bits())
-        self._sums |= sums
+                if name in lows:
+                    low, high = function.range(*ends)
+                    lows[name] += low
+                    highs[name] += high
+                    work.spend(_STEPS_PER_FUNCTION, highs[name].height_bits())
+        self._sums |= {name: Range(lows[name], highs[name]) for name in lows}
 
     def require_feasible(self, tolerance: fmpq | int = 0) -> None:
         """All but the equalities. With a tolerance, those too, and then nothing is proved."""

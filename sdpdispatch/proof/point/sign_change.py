@@ -63,7 +63,7 @@ def prove_feasible(program: Program, point: Point) -> Enclosure:
         read_index(number, len(program.equalities), "an equality")
     for number, row in enumerate(program.equalities):
         equation = row.expression.polynomial.with_values(fixed)
-        holds = _changes_sign(equation, point.brackets[number], box) if number in point.brackets else not equation
+        holds = not equation or (number in point.brackets and _changes_sign(equation, point.brackets[number], box))
         require(holds, f"the point does not meet {row.label}")
 
     def bounds(polynomial: Polynomial) -> Range:

@@ -7,6 +7,7 @@ import numpy as np
 from sdpdispatch.numeric.arrays import Floats, Indices
 from sdpdispatch.numeric.repair import as_arrays, repair
 from sdpdispatch.proof.point.sign_change import Point
+from sdpdispatch.proof.tree.lagrangian import OBJECTIVE
 from sdpdispatch.solvers.branch.cells import Region
 from sdpdispatch.solvers.branch.coupling import Coupling
 from sdpdispatch.solvers.branch.polish import Candidate, polish
@@ -14,6 +15,7 @@ from sdpdispatch.solvers.branch.polish import Candidate, polish
 _USED_GAP = 0.5  # the rest costs little, and leaves room for rounding and for comparing with printed digits
 _SMALLEST_GAP = 1e-13
 _SMALLEST_TOLERANCE = 3e-14  # of the objective's typical size
+_NEARLY_TIGHT = 0.01  # of a cap's size
 SLIGHT = 0.01  # of the tolerance: a difference that does not matter, but is more than rounding
 
 
@@ -74,11 +76,21 @@ class Incumbent:
         if objective < self.objective:
             self.best = Candidate(objective, x, modes, prices)
 
+    def _with_tight_caps(self, values: Floats, prices: Floats) -> Floats:
+        """A price on each cap that a start nearly meets, so that the descent does not first run far beyond it."""
+        coupling = self.coupling
+        prices = prices.copy()
+        for cap in coupling.caps:
+            if values[cap] > -_NEARLY_TIGHT * coupling.sizes[cap]:
+                prices[cap] = coupling.size / coupling.sizes[cap]
+        return prices
+
     def start_from(self, root: Region, start: Sequence[float], prices: Floats) -> None:
         x = np.array(start, dtype=float)
         if len(root.ids) == len(x) and not root.functions.ripples:  # a descent will do, unless it goes astray
-            self.improve(root, root.starts, x, prices)
-            if self.objective <= self.coupling.twin.objective_at(x, root.mode) < np.inf:
+            values = self.coupling.values(x, root.functions(x).sum(axis=1))
+            self.improve(root, root.starts, x, self._with_tight_caps(values, prices))
+            if self.objective <= values[OBJECTIVE] < np.inf:
                 return
         self.admit(x, None, prices)
         if self.best is not None:

@@ -67,6 +67,10 @@ class _Polisher:
         self.may_leave = self.low < self.high
         self.is_inequality = ~coupling.is_equality
         self.is_inequality[OBJECTIVE] = False
+        # The checker only encloses a term, so it cannot see that a cap on one is met exactly.
+        self.inset = np.zeros(len(prices))
+        if self.functions.terms:
+            self.inset[coupling.caps] = _FEASIBLE * coupling.sizes[coupling.caps]
 
     def _keep_between_kinks(self) -> Floats:
         """Narrow the bounds to an arch, and return a point inside it. A variable at a kink takes the downhill side."""
@@ -144,7 +148,9 @@ class _Polisher:
 
             hessian, is_flat = self._convex_hessian(free, curvature)
             active = coupling.is_equality | (self.is_inequality & (broken | (prices > 0)))
-            step, change = _newton(hessian, gradient[free] * descending, rows[active][:, free], excess[active])
+            step, change = _newton(
+                hessian, gradient[free] * descending, rows[active][:, free], (excess + self.inset)[active]
+            )
             if not np.isfinite(step).all():
                 return None
             length = self._advance(free, step, is_flat)

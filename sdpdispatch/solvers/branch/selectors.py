@@ -32,13 +32,16 @@ class Selectors:
     """The lines are constants + slopes . x. Only those that are `is_plain` are linear inequalities without sums."""
 
     def __init__(self, root: Region, constants: Floats, slopes: Floats, is_plain: Mask, is_in_a_form: Mask) -> None:
+        self._constants = constants
+        self._slopes = slopes
+        self._groups: list[_Group] = []
+        self.variables = np.zeros(0, dtype=np.intp)
+        if root.width.all():
+            return
         has_functions = root.total(abs(root.functions(root.low)).sum(axis=0)) > 0
         is_discrete = (root.greatest(root.width) == 0) & (root.ends - root.starts > 1)
         found = np.flatnonzero(is_discrete & ~has_functions & ~is_in_a_form & ~slopes[~is_plain].any(axis=0))
         holds = (slopes[:, found] != 0).astype(float)
-        self._constants = constants
-        self._slopes = slopes
-        self._groups: list[_Group] = []
         variables: list[int] = []
         for members in connected_groups(holds.T @ holds > 0):
             if len(members) <= _LARGEST_GROUP:

@@ -134,8 +134,8 @@ class Notation:
 
     def read(self, cells: Sequence[str], place: Callable[[int], str]) -> list[Decimal | None]:
         """The numbers of one column or row, with the digits as typed; None for an empty cell."""
-        if self.mark == "." and all(map(_PLAIN.fullmatch, cells)):
-            with suppress(InputError):  # which is raised again below, with its place
+        if self.mark == ".":
+            with suppress(InputError):  # unless all the cells are plain numbers
                 return [exact(cell, "the number") or _zero(cell) for cell in cells]
         numbers: list[Decimal | None] = []
         grouped = []
