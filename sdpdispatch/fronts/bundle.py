@@ -1,23 +1,26 @@
 """Making one certificate of the proofs of a front's solves."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
 from flint import fmpq
 
-from sdpdispatch.exact.arithmetic import Rejected, checking, rational, round_up
+from sdpdispatch.exact.arithmetic import Range, Rejected, checking, rational, round_up
 from sdpdispatch.fronts.geometry import Cuts, corners, objective_vectors, ranges
 from sdpdispatch.model import Goal, Problem
 from sdpdispatch.model.codec import encode_problem
+from sdpdispatch.numeric.arrays import to_rational
 from sdpdispatch.proof import Certificate
 from sdpdispatch.proof.checker import issue
-from sdpdispatch.proof.front import Cut, proved_gap, totals
+from sdpdispatch.proof.front import Cut, Totals, proved_gap, totals
 from sdpdispatch.result import Result, Status
 
 _GAP_SLACK = fmpq(1, 10**7)  # a share of the gap, for a checker that bounds the points' totals less tightly
 _GAP_DIGITS = 6
+_WIDE_GAP = Decimal("1e-4")
 _LEAST_GAP = Decimal("1e-17")  # that is claimed, unless the gap is zero
 
 Bound = tuple[Goal, float]  # a goal's proved least value; infinite if it cannot be met
@@ -55,12 +58,25 @@ def _best_cuts(points: Sequence[Result], cuts: Sequence[Cut], front: Goal) -> li
     return estimates.depths(corners(vectors), ranges(vectors)).argmin(axis=1).tolist()
 
 
-def _gap_to_claim(problem: Problem, dispatches: Sequence[Any], corner_cuts: Sequence[Cut]) -> Decimal:
+def _gap_to_claim(goal: Goal, points: Sequence[Totals], corner_cuts: Sequence[Cut]) -> Decimal:
+    gap = round_up(proved_gap(goal, points, corner_cuts) * (1 + _GAP_SLACK), _GAP_DIGITS)
+    return max(gap, _LEAST_GAP) if gap else gap
+
+
+def _gaps_to_try(
+    problem: Problem, points: Sequence[Result], dispatches: Sequence[Any], corner_cuts: Sequence[Cut]
+) -> Iterator[Decimal]:
+    """First from the points' totals in floating point, if the gap dwarfs their errors, and then from the exact ones."""
+    estimates = [Totals(*(Range.of(to_rational(total)) for total in vector)) for vector in objective_vectors(points)]
+    try:
+        gap = _gap_to_claim(problem.goal, estimates, corner_cuts)
+    except Rejected:
+        gap = Decimal(0)
+    if gap > _WIDE_GAP:
+        yield gap
     with checking():
         exact_points = [totals(problem, dispatch) for dispatch in dispatches]
-        proved = proved_gap(problem.goal, exact_points, corner_cuts)
-    gap = round_up(proved * (1 + _GAP_SLACK), _GAP_DIGITS)
-    return max(gap, _LEAST_GAP) if gap else gap
+    yield _gap_to_claim(problem.goal, exact_points, corner_cuts)
 
 
 def certify(problem: Problem, points: Sequence[Result], results: Sequence[Result]) -> tuple[Certificate, float] | None:
@@ -74,10 +90,9 @@ def certify(problem: Problem, points: Sequence[Result], results: Sequence[Result
     dispatches = [point.certificate.document["point"] for point in points if point.certificate is not None]
     solves, cuts = _solves_and_cuts(results)
     chosen = _best_cuts(points, cuts, problem.goal)
-    try:
-        gap = _gap_to_claim(problem, dispatches, [cuts[index] for index in chosen])
-        proof = {"front_gap": str(gap), "points": dispatches, "corners": chosen, "solves": solves}
-        certificate, _ = issue("front", encode_problem(problem), proof, None)
-    except Rejected:
-        return None
-    return certificate, float(gap)
+    with suppress(Rejected):
+        for gap in _gaps_to_try(problem, points, dispatches, [cuts[index] for index in chosen]):
+            proof = {"front_gap": str(gap), "points": dispatches, "corners": chosen, "solves": solves}
+            with suppress(Rejected):
+                return issue("front", encode_problem(problem), proof, None)[0], float(gap)
+    return None

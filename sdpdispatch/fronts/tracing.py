@@ -12,13 +12,13 @@ from sdpdispatch.api import require_case
 from sdpdispatch.files import StrPath
 from sdpdispatch.fronts.bundle import bounds_of, certify
 from sdpdispatch.fronts.geometry import AXES, EMISSION, efficient, hull_edges, objective_vectors, ranges
+from sdpdispatch.fronts.interpolation import bound_between
 from sdpdispatch.fronts.payoff import ends, least_cost, require_two_objectives, warm_started
 from sdpdispatch.fronts.result import Front
 from sdpdispatch.fronts.schemes import Sampling, Scheme, next_caps, prices, short
 from sdpdispatch.model import Case, Goal, Problem
 from sdpdispatch.model.decimals import ONE, ZERO, Number, exact
 from sdpdispatch.model.goal import Amounts
-from sdpdispatch.numeric.arrays import Floats
 from sdpdispatch.result import Result, Status
 from sdpdispatch.settings import Progress, Settings
 from sdpdispatch.solvers.run import Run, Stopped
@@ -110,14 +110,16 @@ class _Tracer:
             slack = _CUT_SLACK / len(vectors) * (ranges(vectors) @ (1, price))
             gap = min(slack / abs(level), _WIDEST_CUT_GAP) if level else 0.0
             gap = float(f"{gap:.1g}")  # one digit, so that the journal's key is the same on every machine
-            problem, settings = self.task(self.priced(short(price)), _between_best(points, vectors @ (1, price)))
-            tasks.append(Task(problem, replace(settings, gap=max(settings.gap, gap))))
+            first, second = (points[index] for index in np.argsort(vectors @ (1, price))[:2])
+            problem = Problem(self.problem.case, self.priced(short(price)))
+            gap = max(self.settings.gap, gap)
+            Run.current().checkpoint()
+            if (bound := bound_between(problem, gap / 2, first, second)) is not None:  # a search aims for half too
+                self.results.append(bound)
+            else:
+                midway = np.mean([first.dispatch or (), second.dispatch or ()], axis=0)
+                tasks.append(warm_started(Task(problem, replace(self.settings, gap=gap)), midway))
         self.solve(tasks, for_points=False)
-
-
-def _between_best(points: Sequence[Result], objectives: Floats) -> Floats:
-    """The outputs midway between those of the two points with the least objectives."""
-    return np.mean([points[index].dispatch or () for index in np.argsort(objectives)[:2]], axis=0)
 
 
 def _why_no_points(tracer: _Tracer) -> str:

@@ -5,7 +5,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from sdpdispatch import Case, Curve, InputError, Unit, load, verify
+from sdpdispatch import Case, Curve, InputError, Unit, load, solve, verify
 from sdpdispatch.fronts import front, metrics
 from sdpdispatch.fronts.geometry import objective_vectors
 from sdpdispatch.result import Status, unproved
@@ -64,6 +64,17 @@ def test_caps_reach_what_no_weighted_sum_does():
     above_hull = [p.cost - np.interp(p.emission, supported[:, 1], supported[:, 0]) for p in by_caps.points]
     assert max(above_hull) > 50
     assert by_caps.front_gap < by_weights.front_gap / 5
+
+
+@pytest.mark.parametrize("name", ["ieee30", "ieee30-losses"])
+def test_a_bound_between_two_points_is_nearly_that_of_a_search(name):
+    traced = front(load(name), 12)
+    between = [result for result in traced.solves if result.dispatch is None]
+    assert between
+    for result in between:
+        least = solve(load(name), emission_price=result.problem.goal.emission_weight).objective
+        assert least - 0.02 * traced.front_gap * (traced.points[0].cost - traced.points[-1].cost) < result.lower_bound
+        assert result.lower_bound <= least
 
 
 def test_seventy_even_caps():
