@@ -90,11 +90,15 @@ class AcHierarchy:
     def is_closed(self) -> bool:
         return self.best is not None and self.closes(self.best.expected_bound)
 
+    @property
+    def closing_gap(self) -> float:
+        return self.settings.gap - self._spare
+
     def closes(self, bound: float) -> bool:
         if self.incumbent is None:
             return bound == math.inf
         objective = self.incumbent.objective
-        return objective - bound <= (self.settings.gap - self._spare) * abs(objective)
+        return objective - bound <= self.closing_gap * abs(objective)
 
     def search(self, closes_otherwise: Callable[[BusOrders], bool]) -> str:
         """Go on until the gap is closed. Returns what to say if the checker finds that it is not.

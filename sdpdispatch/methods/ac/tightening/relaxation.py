@@ -39,12 +39,14 @@ from sdpdispatch.solvers.sos.sdp.program import Answer, ConicProgram, scored
 
 TOLERANCE = 1e-8
 ITERATIONS = 60
-CLARABEL_OPTIONS = {"static_regularization_constant": 1e-9}
+CLARABEL_OPTIONS = {"static_regularization_constant": 1e-7}
 # A new limit stays behind the relaxation's by this share of the old range, which pays for the dual's residual.
-MARGIN = 2e-3
-LEAST_MARGIN = 1e-6
+# It retreats further by a multiple of the residual that this leaves unpaid.
+MARGIN = 1e-3
+LEAST_MARGIN = 1e-7
+RETREAT = 1.5
 NEGLIGIBLE = 0.1  # of what a proof can spare: its least multipliers are left out, up to this sum
-DIGITS = 10  # after the point, of a new limit
+DIGITS = 12  # after the point, of a new limit
 # The effort of one iteration, in rough seconds.
 EFFORT_PER_ROW = 2e-6
 EFFORT_PER_ENTRY = 1e-7
@@ -256,8 +258,8 @@ class CutRelaxation:
     def tightest(self, quantity: Quantity, end: int, cutoff: float) -> Limit | None:
         """At the quantity's extreme among the moments whose objective is at most the cutoff.
 
-        The dual says that (quantity - value) is a sum of squares plus m (cutoff - objective). Divided by m, that is
-        an identity which bounds the objective by the cutoff where the quantity is beyond the value.
+        The dual says that (quantity - value) is a sum of squares plus price * (cutoff - objective). Divided by the
+        price, that is an identity which bounds the objective by the cutoff where the quantity is beyond the value.
         """
         moments = self.moments
         relaxation = moments.relaxation
@@ -268,12 +270,16 @@ class CutRelaxation:
         margin = max(MARGIN * (math.radians(high - low) if quantity.kind == ANGLE else high - low), LEAST_MARGIN)
         room = (cutoff - relaxation.unscaled(0)) / relaxation.unit * moments.one - relaxation.program.cost
         program = _with_rows(self._program(self.rows), sparse.csr_array([room]))
-        answer = moments.solve(_homogenised(program, sign * top - margin * moments.one, bottom))
+        program = _homogenised(program, sign * top - margin * moments.one, bottom)
+        answer = moments.solve(program)
         if answer.moments is None or answer.multipliers is None:
             return None
-        quotient = sign * answer.multipliers[-1]
+        price = answer.grams[-1].item()
+        answer = scored(program, _without_least(answer, NEGLIGIBLE * margin))
+        assert answer.moments is not None and answer.multipliers is not None
+        retreat = RETREAT * max(answer.residual - margin / 2, 0.0)
+        quotient = sign * (answer.multipliers[-1] - retreat)
         value = _from_quotient(quantity, middle, quotient)
-        price = answer.grams[-1].item()  # of the cutoff
         if not (low + LEAST_MARGIN < value < high - LEAST_MARGIN and price > 0):
             return None
 
@@ -281,6 +287,8 @@ class CutRelaxation:
         beyond = moments.matrix([rows[None]]).toarray()[0]
         weight = sign * (quotient * bottom - top) @ beyond / (beyond @ beyond)  # the two rows are parallel
         grams = [*answer.grams[:-1], np.array([[weight]])]
+        for place, share in self._bottom_in_cuts(quantity, bottom):
+            grams[place] = grams[place] + retreat * share
         divided = replace(
             answer,
             moments=answer.moments[1:] / answer.moments[1],
@@ -288,7 +296,21 @@ class CutRelaxation:
             grams=[gram / price for gram in grams],
             vectors=[vector / price for vector in answer.vectors],
         )
-        return Limit(quantity, end, short(value), self._bound(self._program(rows), rows, divided, margin / price))
+        return Limit(quantity, end, short(value), self._bound(self._program(rows), rows, divided, 0.0))
+
+    def _bottom_in_cuts(self, quantity: Quantity, bottom: Floats) -> Iterator[tuple[int, float]]:
+        """Blocks and their shares, which add up to the bottom of the quantity's fraction less a constant near 1."""
+        kind, number = quantity
+        if kind == MAGNITUDE:
+            return
+        cuts = [Cut(MAGNITUDE, bus, 0) for bus in self.moments.circuit.links[number].buses]
+        if kind == ANGLE:
+            cuts.append(Cut(PRODUCT, number, 0))
+        matrix = self.moments.matrix([self.rows[cut] for cut in cuts]).toarray()
+        shares = np.linalg.lstsq(matrix[:, 1:].T, bottom[1:], rcond=None)[0]
+        blocks = len(self.moments.relaxation.program.widths)
+        for cut, share in zip(cuts, shares.clip(0), strict=True):
+            yield blocks + list(self.rows).index(cut), share
 
     def _bound(self, program: ConicProgram, rows: Mapping[Any, Row], answer: Answer, spare: float) -> Bound:
         """From a dual of the program with these rows, which can spare so much of its value."""

@@ -10,21 +10,22 @@ import numpy as np
 from flint import fmpq
 
 from sdpdispatch.exact.arithmetic import write_rational
-from sdpdispatch.formulation.networks.cuts import ANGLE, MAGNITUDE, RATIO, Quantity
-from sdpdispatch.methods.ac.hierarchy import CLOSED, AcHierarchy
+from sdpdispatch.formulation.networks.cuts import ANGLE, MAGNITUDE, PRODUCT, RATIO, Quantity
+from sdpdispatch.methods.ac.hierarchy import AcHierarchy
 from sdpdispatch.methods.ac.recovery import recover
 from sdpdispatch.methods.ac.tightening.relaxation import Bound, CutRelaxation, Limit, Moments, short
 from sdpdispatch.numeric.arrays import Floats, to_float
 from sdpdispatch.solvers.run import Run
 
-CUTOFF = 0.98 * CLOSED  # of the gap that is asked for: how far the cutoff lies below the best objective
-SPARE = 0.01  # of that distance, which a bound may give away for a shorter proof
+SPARE = 0.01  # of the gap that is asked for, which a bound may give away for a shorter proof
 RIGHT_ANGLE = fmpq(90)
 WORTH_A_STEP = 0.05  # of a range
 RANK_ONE = 1e-6  # a mismatch in per unit that is only the solver's inaccuracy
-# A branch that has been visited counts for this share of its mismatch, which grows by a factor with each other visit.
+# A branch that has been visited counts for this share of its score, which grows by a factor with each other visit.
 JUST_VISITED = 0.02
 RECOVERY = 1.5
+FRUITFUL = 0.01  # a visit that closes less of the gap
+FRUITLESS = 0.4  # multiplies the branch's score by this for good
 STALLED_AFTER = 4  # visits in a row, none of which
 NARROWED = 0.2  # takes this share off a range
 LEAST_PART = 0.2  # of a range that is split
@@ -92,6 +93,7 @@ class Tightening:
             self._moments = Moments(hierarchy.first_order.network, SPARE * (self._objective - self._cutoff))
             self.root = Cell.of(CutRelaxation.of(self._moments))
         self._visits = Counter[int]()
+        self._fruitless = Counter[int]()
 
     @property
     def effort(self) -> float:
@@ -122,7 +124,7 @@ class Tightening:
 
     @property
     def _cutoff(self) -> float:
-        return self._objective - CUTOFF * self.hierarchy.settings.gap * abs(self._objective)
+        return self._objective - self.hierarchy.closing_gap * (1 - SPARE) * abs(self._objective)
 
     def search(self, effort: float | None = None) -> None:
         """Until the gap is closed, or the effort so far reaches that given. Without one, for as long as it pays."""
@@ -149,34 +151,47 @@ class Tightening:
             self.hierarchy.descend(recover(self.hierarchy.system, cell.latest.solved).start)
         return self._objective < before
 
-    def _mismatches(self, means: Floats) -> Floats:
-        """For each branch, the power that the moments send through it and no voltages explain."""
+    def _advance(self, cell: Cell) -> bool:
+        """Work on the branch that seems to cost the bound most. False if there is nothing to gain."""
+        means = cell.latest.solved.solution.answer.moments
+        if means is None:
+            return False
+        scores = self._scores(cell.latest, means)
+        if not scores:
+            return False
+        if cell.idle_visits >= STALLED_AFTER:
+            worst = max(scores, key=scores.__getitem__)
+            self._visits[worst] += 1
+            self._split(cell, worst, means)
+            return True
+        for branch in scores:
+            scores[branch] *= cell.freshness.get(branch, 1.0) * FRUITLESS ** self._fruitless[branch]
+        self._visit(cell, max(scores, key=scores.__getitem__), means)
+        return True
+
+    def _scores(self, bound: Bound, means: Floats) -> dict[int, float]:
+        """For the branches on which the mean of V_a conj(V_b) is smaller than the voltages' product.
+
+        That defect counts twice: by the power that it stands for, and by what the branch's cuts say that it is worth.
+        """
         moments = self._moments
         grid = self.hierarchy.system.grid
         squares = moments.squares @ means
         products = np.hypot(moments.real_parts @ means, moments.imaginary_parts @ means)
-        return (np.sqrt(abs(squares[grid.starts] * squares[grid.ends])) - products) / abs(grid.impedance)
-
-    def _advance(self, cell: Cell) -> bool:
-        """Work on the branch of the largest mismatch. False if there is nothing to gain."""
-        means = cell.latest.solved.solution.answer.moments
-        if means is None:
-            return False
-        mismatches = self._mismatches(means)
-        worst = max(self._moments.branches, key=mismatches.__getitem__)
-        if mismatches[worst] <= RANK_ONE:
-            return False
-        if cell.idle_visits >= STALLED_AFTER:
-            self._visits[worst] += 1
-            self._split(cell, worst, means)
-            return True
-        branch = max(self._moments.branches, key=lambda branch: mismatches[branch] * cell.freshness.get(branch, 1.0))
-        self._visit(cell, branch, means)
-        return True
+        defects = np.sqrt(abs(squares[grid.starts] * squares[grid.ends])) - products
+        powers = defects / abs(grid.impedance)
+        worths = np.zeros(len(defects))
+        for cut, multiplier in bound.multipliers.items():
+            if cut and cut.kind == PRODUCT:
+                worths[cut.number] += to_float(multiplier) * defects[cut.number]
+        branches = [branch for branch in moments.branches if powers[branch] > RANK_ONE]
+        most_worth = worths.max() or 1.0
+        return {branch: powers[branch] / powers.max() + worths[branch] / most_worth for branch in branches}
 
     def _visit(self, cell: Cell, branch: int, means: Floats) -> None:
         """Tighten its angle and its ratio, and from its second visit on its buses' magnitudes too."""
         known = len(cell.limits)
+        before = cell.bound
         quantities = [Quantity(RATIO, branch)]
         if self._confine(cell, branch):
             quantities.insert(0, Quantity(ANGLE, branch))
@@ -191,6 +206,8 @@ class Tightening:
             cell.latest = cell.relaxation.bound()
             if cell.latest.expected > cell.best[1].expected:
                 cell.best = (len(cell.limits), cell.latest)
+        if cell.bound - before < FRUITFUL * (self._objective - before):
+            self._fruitless[branch] += 1
 
     def _confine(self, cell: Cell, branch: int) -> bool:
         """Whether the branch's angles lie within a half turn, once those beyond a right angle are ruled out."""
