@@ -98,6 +98,7 @@ def by_count(bound, demand, limit, lower, upper):
 
 NONE_RUNS = counted(leaf(100), 1000)
 PAST_FOUR = ["count", [[0, 0, [4]]], 0]
+TOUCHING = ["tangents", {"balance": 1, "tangent": [0]}, [5, 10]]
 NO_FACTOR = [[0, 0]]
 ONE_BUS = {"base_mva": 1, "reference": 1, "branches": [], "generators": [{"bus": 1}]}
 
@@ -112,6 +113,14 @@ FALSE = {
     ),
     "a tangent above the next valve point": (touched("0.5", unit(valve_amp=1, valve_freq=1), 0, 0, 1.57), TOO_HIGH),
     "a tangent that slopes": (touched("25.000001", unit(cost_quad=1), 5, 10, 6), TOO_HIGH),
+    "a tangent from outside its cell": (
+        touched("0.001", unit(emis_exp_amp=1, emis_exp_rate=-1), 10, 0, 20, LEAST_EMISSION),
+        TOO_HIGH,
+    ),
+    "tangents without the squares of B": (
+        with_losses("5.1", [[0, 0], [0, "-0.01"]], 1, 16, TOUCHING, positive=NO_FACTOR),
+        TOO_HIGH,
+    ),
     "a variable without a tangent": (claim("5", LINEAR, 5, tree(["tangents", {}, []])), "one value for each"),
     "no leaf": (claim("6", LINEAR, 5, tree()), "do not cover"),
     "no leaf above a split": (claim("6", LINEAR, 5, tree(["split", 0, 0, 4], leaf(2))), "do not cover"),
@@ -208,6 +217,10 @@ FALSE = {
     ),
     "the output on a mark lost": (
         claim("4.1", LINEAR, 4, tree(PAST_FOUR, NONE_RUNS, counted(leaf(-100), 1000))),
+        TOO_HIGH,
+    ),
+    "one side of a count narrowed by the other": (
+        claim("6", LINEAR, 5, tree(PAST_FOUR, counted(["narrow", {}], 1e10), NONE_RUNS, counted(leaf(), 1000))),
         TOO_HIGH,
     ),
     "a count from another branch": (
