@@ -1,7 +1,6 @@
 """Reading within a size limit, writing atomically, and keeping a command's outputs off its other files."""
 
 import os
-import secrets
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -83,7 +82,7 @@ def read_bytes(path: StrPath, limit: int) -> bytes:
 def _sibling(path: StrPath) -> Iterator[tuple[Path, Path]]:
     """The file that `path` leads to and a scratch name beside it, which is removed afterwards."""
     target = Path(os.path.realpath(path))
-    scratch = target.parent / f".{target.name[:100]}.{secrets.token_hex(4)}.tmp"
+    scratch = target.parent / f".{target.name[:100]}.{os.urandom(4).hex()}.tmp"
     try:
         if target.is_dir():
             raise InputError(f"{path}: cannot be written (it is a folder)")

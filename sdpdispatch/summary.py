@@ -149,7 +149,7 @@ def facts_of(result: "Result") -> dict[str, str]:
         ("objective", result.objective, ".12g", unit),
         ("lower bound", shown_bound(result.lower_bound), "f", f"{unit} (verified)".strip()),
         ("gap", result.gap, ".1e", ""),
-        ("relaxation", result.relaxation_value, ".12g", f"{unit} (the SDP solver's figure, not a bound)".strip()),
+        ("relaxation", result.relaxation_value, ".12g", f"{unit} (of the approximated problem, not a bound)".strip()),
         ("KKT residual", result.kkt_residual, ".1e", ""),
     ]
     facts = {name: f"{value:{spec}} {words}".strip() for name, value, spec, words in figures if value is not None}

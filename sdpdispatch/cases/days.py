@@ -7,7 +7,6 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from sdpdispatch.errors import InputError
 from sdpdispatch.io.tables.areas import area_called
 from sdpdispatch.io.tables.cells.records import is_sequence, layout_of
 from sdpdispatch.io.tables.day.periods import periods_in, read_periods
@@ -59,10 +58,3 @@ def day_from(system: Case, periods: Any, storage: Any, where: str, at_peak: Call
     names = [area.name for area in case.areas]
     stores = tuple(replace(store, area=_area_of(store, names)) for store in stores)
     return replace(case.with_periods(stated, stores), notes=(*case.notes, *notes))
-
-
-def require_periods_or_demand(periods: Any, storage: Any, demand: Any, where: str) -> None:
-    if periods is None and storage is not None:
-        raise InputError(f"{where}storage needs periods; give them with --periods")
-    if periods is not None and demand is not None:
-        raise InputError(f"{where}the case has a demand for each of its periods, so it takes no other")

@@ -10,12 +10,10 @@ from typing import Any
 from sdpdispatch.cases.case_file import LABELS, read_case_file
 from sdpdispatch.cases.catalogue import DATA, NAMES, copied
 from sdpdispatch.cases.copies import copies
-from sdpdispatch.cases.days import day_from, require_periods_or_demand
-from sdpdispatch.cases.making import assemble, committed, units_alone, units_from
+from sdpdispatch.cases.making import assemble, committed, require_periods_or_demand, units_alone, units_from
 from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.files import StrPath
 from sdpdispatch.io.pglib_uc import read_pglib_uc
-from sdpdispatch.io.tables.day.sheets import day_sheets
 from sdpdispatch.io.tables.units.columns import Columns
 from sdpdispatch.model import Case, Problem
 from sdpdispatch.model.bulk import collecting_rarely
@@ -60,6 +58,8 @@ def _with_sheets(entries: dict[str, Any], notes: list[str]) -> dict[str, Any]:
     """Without a demand, a workbook of units may hold the periods and the storage too."""
     if "demand" in entries or "matpower" in entries or not isinstance(entries["units"], str | os.PathLike):
         return entries
+    from sdpdispatch.io.tables.day.sheets import day_sheets
+
     return entries | day_sheets(entries["units"], entries.keys() & {"periods", "storage"}, notes.append)
 
 
@@ -68,6 +68,8 @@ def _case_of(source: StrPath, path: Path, entries: dict[str, Any]) -> Case:
     storage = entries.get("storage")
     require_periods_or_demand(periods, storage, entries.get("demand"), f"{source}: ")
     where = f"{path}, " if path.suffix.lower() == ".toml" else ""
+    if periods is not None:
+        from sdpdispatch.cases.days import day_from
     if "matpower" in entries:
         system = _on_network(path, entries)
         if periods is None:

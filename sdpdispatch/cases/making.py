@@ -1,4 +1,4 @@
-"""A case from its tables, wherever they came from."""
+"""A case from its tables, wherever they came from. The reader of each kind is imported when there is such a table."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -6,9 +6,6 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
-from sdpdispatch.cases.areas import divided
-from sdpdispatch.cases.days import day_from, require_periods_or_demand
-from sdpdispatch.cases.losses import losses_of
 from sdpdispatch.errors import InputError
 from sdpdispatch.io.tables.cells.records import layout_of
 from sdpdispatch.io.tables.units.building import UnitsTable
@@ -17,6 +14,13 @@ from sdpdispatch.io.tables.units.commitment import ONLY_WITH_COMMIT
 from sdpdispatch.io.tables.units.files import read_units, units_in
 from sdpdispatch.model import Case, Unit
 from sdpdispatch.model.decimals import ZERO, Number, exact
+
+
+def require_periods_or_demand(periods: Any, storage: Any, demand: Any, where: str) -> None:
+    if periods is None and storage is not None:
+        raise InputError(f"{where}storage needs periods; give them with --periods")
+    if periods is not None and demand is not None:
+        raise InputError(f"{where}the case has a demand for each of its periods, so it takes no other")
 
 
 def units_from(units: Any, columns: Columns | None, source: str, is_day: bool = False) -> UnitsTable:
@@ -49,6 +53,8 @@ def assemble(
     if areas is None and losses is None and base is not None:
         raise InputError("--loss-base describes a loss table, and there is none; give one with --losses")
     if losses is not None:
+        from sdpdispatch.cases.losses import losses_of
+
         power_unit = stated.get("power_unit", "")
         losses, notes = losses_of(table.units, demand or ZERO, losses, base, power_unit, f"{where}losses")
     if areas is None and table.areas is not None:
@@ -56,7 +62,11 @@ def assemble(
     if (heat_demand := entries.get("heat_demand")) is not None:
         stated["heat_demand"] = exact(heat_demand, "--heat-demand")
     system = Case(table.units, demand or ZERO, losses, notes=(*table.notes, *notes), **stated)
-    return system if areas is None else divided(system, table.areas, demand, areas, entries.get("ties"), base, where)
+    if areas is None:
+        return system
+    from sdpdispatch.cases.areas import divided
+
+    return divided(system, table.areas, demand, areas, entries.get("ties"), base, where)
 
 
 def units_alone(table: UnitsTable, labels: Mapping[str, str]) -> Case:
@@ -116,4 +126,6 @@ def make_case(
 
     if periods is None:
         return committed(at(None if demand is None else exact(demand, "the demand")), commit)
+    from sdpdispatch.cases.days import day_from
+
     return committed(day_from(units_alone(table, labels), periods, storage, "", at), commit)

@@ -20,7 +20,7 @@ from sdpdispatch.errors import InputError, SoundnessError
 from sdpdispatch.files import guarding_files
 from sdpdispatch.report.fonts import IllegibleName
 
-_OBJECTS_PER_COLLECTION = 50_000  # at Python's own rate, collecting takes a tenth of a short command
+_YOUNG_OBJECTS = 10_000  # between two collections; with Python's 700 they take a tenth of a short command
 
 
 def _print_version(wanted: bool) -> None:
@@ -71,7 +71,7 @@ def main(arguments: list[str] | None = None) -> None:
     clock.start()
     if arguments is None:  # the process is ours
         arguments = sys.argv[1:]
-        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        gc.set_threshold(_YOUNG_OBJECTS)
         atexit.register(gc.freeze)  # or Python would search every module for garbage on its way out
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -65,18 +65,25 @@ def _csv_cell(cell: object) -> str:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) and not _is_figure(text) else text
 
 
-def _aligned(lines: list[list[str]], numeric: list[bool]) -> str:
-    """A header, a rule and the rows, with no text wrapped."""
+def _width(text: str) -> int:
+    """In a terminal's cells."""
+    if text.isascii():
+        return len(text)
     from rich.cells import cell_len
 
+    return cell_len(text)
+
+
+def _aligned(lines: list[list[str]], numeric: list[bool]) -> str:
+    """A header, a rule and the rows, with no text wrapped."""
     columns = []
     for cells, to_the_right in zip(zip(*lines, strict=True), numeric, strict=True):
-        lengths = [len(cell) if cell.isascii() else cell_len(cell) for cell in cells]
+        lengths = list(map(_width, cells))
         widest = max(lengths)
         pads = (" " * (widest - length) for length in lengths)
         columns.append([pad + cell if to_the_right else cell + pad for cell, pad in zip(cells, pads, strict=True)])
     header, *rows = map("  ".join, zip(*columns, strict=True))
-    return "\n".join([header, "─" * cell_len(header), *rows, ""])
+    return "\n".join([header, "─" * _width(header), *rows, ""])
 
 
 @dataclass(frozen=True)
@@ -121,20 +128,38 @@ class Table:
 
     def to_text(self, width: int = 120, styled: bool = False) -> str:
         """For a terminal. Long text wraps to fit `width`; numbers are never cut, so the table may be wider."""
+        lines = self.lines()
+        are_numeric = self.numeric()
+        text = None if styled else self._unwrapped(lines, are_numeric, width)
+        if text is None:
+            text = self._wrapped(lines, are_numeric, width, styled)
+        text = "\n".join(line.rstrip() for line in text.splitlines())
+        return text if "utf" in (getattr(sys.stdout, "encoding", None) or "utf").lower() else text.replace("─", "-")
+
+    def _unwrapped(self, lines: list[list[str]], are_numeric: list[bool], width: int) -> str | None:
+        """None unless every line fits. A short command is then spared the import of rich."""
+        if not self.columns or not 0 < len(self.rows) <= _MOST_WRAPPED_ROWS or not all(lines[0]):
+            return None
+        title = [printable(self.title)] if self.title else []
+        header, rule, *rows = _aligned(lines, are_numeric).splitlines()
+        notes = list(map(printable, self.notes))
+        if max(map(_width, [*title, header, *notes])) > width:
+            return None
+        return "".join(f"{line}\n" for line in (*title, header, rule, *rows, *notes))
+
+    def _wrapped(self, lines: list[list[str]], are_numeric: list[bool], width: int, styled: bool) -> str:
         from rich import box, table
-        from rich.cells import cell_len
         from rich.console import Console
         from rich.text import Text
 
-        header, *rows = self.lines()
+        header, *rows = lines
         is_long = len(rows) > _MOST_WRAPPED_ROWS
         grid = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
         needed = 0
         wrapped = [] if is_long else rows
-        are_numeric = self.numeric()
         for index, (name, numeric) in enumerate(zip(header, are_numeric, strict=True)):
-            widest = max((cell_len(row[index]) for row in wrapped), default=0)
-            least = max(widest if numeric else min(widest, _NARROWEST_TEXT), *map(cell_len, name.split()), 1)
+            widest = max((_width(row[index]) for row in wrapped), default=0)
+            least = max(widest if numeric else min(widest, _NARROWEST_TEXT), *map(_width, name.split()), 1)
             grid.add_column(Text(name), justify="right" if numeric else "left", min_width=least, overflow="fold")
             needed += least + 2
         for row in wrapped:
@@ -155,8 +180,7 @@ class Table:
             console.print(grid, crop=False)
         for note in self.notes:
             console.print(Text(printable(note)))
-        text = "\n".join(line.rstrip() for line in output.getvalue().splitlines())
-        return text if "utf" in (getattr(sys.stdout, "encoding", None) or "utf").lower() else text.replace("─", "-")
+        return output.getvalue()
 
     def to_csv(self) -> str:
         """The header and the rows alone, so that any program reads them."""

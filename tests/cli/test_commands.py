@@ -84,6 +84,13 @@ def test_the_quick_commands_load_no_solver(cli, tmp_path):
     assert not (modules_loaded_by("--help") | modules_loaded_by("cases")) & SOLVERS
 
 
+@pytest.mark.slow
+def test_the_readmes_first_command_loads_no_more_than_it_uses():
+    loaded = modules_loaded_by("solve", "ieee30", "--minimize", "emission", "--method", "moment")
+    assert "numpy" in loaded
+    assert not loaded & {*SOLVERS, "scipy", "mpmath", "rich"}
+
+
 @pytest.mark.parametrize(("command", "flag"), [("solve", "--table"), ("solve", "--certificate"), ("front", "--csv")])
 def test_an_output_never_replaces_the_case(cli, tmp_path, command, flag):
     units, text = tmp_path / "units.csv", "p_min,p_max,cost_lin,emis_lin\n0,10,1,2\n0,10,2,1\n"

@@ -68,11 +68,12 @@ def run_python(script, *arguments):
 
 def test_a_looser_enclosure_of_the_approximants_errors_accepts_new_claims(tmp_path):
     goals = [{"minimize": "emission", "approximant": (2, 2)}, {"max_emission": "0.2", "approximant": (4, 0)}]
+    goals.append({"weight": "0.001", "approximant": (4, 0)})
     paths = [tmp_path / f"{number}.json" for number in range(len(goals))]
     for goal, path in zip(goals, paths, strict=True):
         sd.solve(sd.load("ieee30"), **goal).certificate.save(path)
     # The last has no slack, which shows that the enclosure was looser.
-    assert run_python(LOOSER, *paths, SAMPLES / "sos/polynomial.json").split() == ["True", "True", "False"]
+    assert run_python(LOOSER, *paths, SAMPLES / "sos/polynomial.json").split() == ["True", "True", "True", "False"]
 
 
 LOADED = """

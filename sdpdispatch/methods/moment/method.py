@@ -12,6 +12,7 @@ from sdpdispatch.methods.moment.plan import Plan
 from sdpdispatch.methods.moment.polish import Candidate
 from sdpdispatch.methods.moment.record import AT_NOISE, Record, is_at_noise
 from sdpdispatch.model import Problem
+from sdpdispatch.model.bulk import collecting_rarely
 from sdpdispatch.numeric.arrays import to_float
 from sdpdispatch.numeric.repair import as_arrays
 from sdpdispatch.result import Result, Status, unproved
@@ -84,7 +85,7 @@ def _without_solver(record: Record) -> str | None:
 
 
 def _search(problem: Problem, settings: Settings, run: Run, results: list[Result]) -> str:
-    with enforced_deadline():
+    with enforced_deadline(), collecting_rarely():
         record = Record(problem, settings, run, results)
         reason = _without_solver(record)
     if reason is not None:

@@ -46,7 +46,7 @@ class PieceChooser:
         functions = smooth.take(pieces.starts)
         caps = self.caps[:, pieces.starts]
         ends = np.append(pieces.starts[1:], len(pieces.owner))
-        for variable in np.unique(pieces.owner[pieces.mode != pieces.mode[pieces.starts][pieces.owner]]):
+        for variable in sorted(set(pieces.owner[pieces.mode != pieces.mode[pieces.starts][pieces.owner]])):
             own = slice(pieces.starts[variable], ends[variable])
             powers = np.vander(self._samples[:, own].ravel(), 3, increasing=True)
             targets = values[:, :, own].transpose(0, 2, 1).reshape(len(powers), -1)

@@ -3,6 +3,7 @@
 The rows are the equalities, the inequalities, the finite lower bounds and the finite upper bounds, in that order.
 """
 
+import statistics
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -118,7 +119,7 @@ class ScaledProgram:
         changes = abs(point.gradient) + abs(curvatures)
         changes = changes[np.isfinite(changes) & (changes > _NO_CHANGE * changes.max(initial=0))]
         # The median, so that one very dear variable does not drown the others.
-        objective_size = float(np.median(changes)) if len(changes) else 1.0
+        objective_size = statistics.median(changes.tolist()) if len(changes) else 1.0
         if self.program.has_steep_rows:  # but where most cost next to nothing, the others would drown the barrier
             objective_size = max(objective_size, changes.max(initial=0) / _STEEPEST_OBJECTIVE)
 

@@ -9,7 +9,10 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 import sdpdispatch as sd
 from sdpdispatch.cases import stanzani_caps
+from sdpdispatch.formulation.dispatch import state
+from sdpdispatch.methods.moment.approximants import stored, stored_series
 from sdpdispatch.methods.moment.squares import least_values, squares_above
+from sdpdispatch.model import Problem
 from sdpdispatch.solvers.sos import Relaxation
 from testbed.systems import varied, with_dense_losses
 from tests.network import peer
@@ -46,6 +49,13 @@ def test_it_solves_the_relaxation_that_the_solver_does(name, goal, request):
     factored = sd.solve(sd.load(name), method="moment", **goal)
     assert (factored.status, factored.order, factored.moments) == ("optimal", solved.order, solved.moments)
     assert factored.relaxation_value == pytest.approx(solved.relaxation_value, rel=1e-7)
+
+
+@pytest.mark.parametrize("name", ["ieee30", "eed-40"])
+def test_the_series_in_double_precision_are_the_chebyshev_pade_polynomials(name):
+    program = state(Problem.of(sd.load(name), minimize="emission"))
+    for quick, precise in zip(stored_series(program, 14), stored(program, (14, 0)), strict=True):
+        assert list(map(float, quick["numerator"])) == pytest.approx(list(map(float, precise["numerator"])), 1e-13, 0)
 
 
 def with_own_caps():
