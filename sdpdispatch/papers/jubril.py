@@ -84,7 +84,7 @@ class _Extreme:
 
     @cached_property
     def optimum(self) -> float | None:
-        result = solve(self.case, minimize=self.goal, method="moment", gap=_OPTIMUM_GAP)
+        result = solve(self.case, minimize=self.goal, kind="chebyshev-pade", gap=_OPTIMUM_GAP)
         return result.objective if result.status is Status.OPTIMAL else None
 
     def emission(self, outputs: Floats, degrees: Degrees, regularizer: float = 0.0) -> float:
