@@ -76,6 +76,7 @@ def test_a_function_of_lower_degree_is_returned_as_it_is(make):
     assert make(lambda x: 1 / (2 + x), (0, 1), (2, 2))(0.5) == pytest.approx(0.4, abs=1e-14)
 
 
+@pytest.mark.slow
 def test_proved_error_encloses_the_sampled_error_within_one_percent():
     rng = np.random.default_rng(1)
     for _ in range(25):

@@ -49,6 +49,7 @@ def test_the_statistics_are_those_of_the_true_costs_of_the_feasible_runs(summari
     assert first["lower_bound"] <= 50 <= first["upper_bound"]
 
 
+@pytest.mark.slow
 def test_the_table_and_the_plot(summarised, tmp_path):
     summarised(RUNS, "--summary", "--tolerance", "0.01", "--table", tmp_path / "t.tex", "--plot", tmp_path / "p.svg")
     table = (tmp_path / "t.tex").read_text()

@@ -118,6 +118,7 @@ def test_the_list(cli):
     assert all(name in cli("cases").out for name in cases.NAMES[:2])
 
 
+@pytest.mark.slow
 def test_the_list_imports_no_numerics():
     program = (
         "import sys; from sdpdispatch.cli import main\n"

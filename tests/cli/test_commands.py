@@ -75,6 +75,7 @@ def modules_loaded_by(*arguments):
     return set(re.findall(r"\| +([\w.]+)$", finished.stderr, re.MULTILINE))
 
 
+@pytest.mark.slow
 def test_the_quick_commands_load_no_solver(cli, tmp_path):
     for method in ("moment", "branch"):
         cli("solve", "ieee30-losses", "--minimize", "emission", "--method", method, "--certificate", tmp_path / method)

@@ -109,6 +109,7 @@ def test_reports(cli, day, command, flags, words):
     assert openpyxl.load_workbook("t.xlsx").active.max_row >= 3
 
 
+@pytest.mark.slow
 def test_a_report_claims_no_more_than_was_proved(cli, day, write):
     assert cli("solve", "ieee30", "--method", "ipm", "--report", "r.html").code == 0
     assert "This run has no certificate" in Page("r.html").text

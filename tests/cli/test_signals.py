@@ -79,6 +79,7 @@ def stopped(number, stage, *arguments, whole_group=True, **options):
     return json.loads(output)
 
 
+@pytest.mark.slow
 @both_signals
 def test_compare_keeps_its_finished_rows(number, tmp_path):
     plot = tmp_path / "degrees.svg"
@@ -88,6 +89,7 @@ def test_compare_keeps_its_finished_rows(number, tmp_path):
     assert plot.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "jobs"), [(signal.SIGTERM, []), (signal.SIGINT, ["--jobs", 2])])
 def test_a_front_keeps_its_finished_points_and_proves_them(number, jobs, tmp_path):
     proof = tmp_path / "front.json"
@@ -103,6 +105,7 @@ def year(tmp_path):
     return path
 
 
+@pytest.mark.slow
 @both_signals
 @pytest.mark.parametrize("whole_group", [True, False])
 def test_workers_leave_their_finished_periods_and_no_process(number, whole_group, year, tmp_path):
@@ -116,6 +119,7 @@ def test_workers_leave_their_finished_periods_and_no_process(number, whole_group
     assert len((tmp_path / "out.csv.journal").read_text().splitlines()) == finished + 1
 
 
+@pytest.mark.slow
 def test_workers_end_with_a_parent_that_is_killed(year):
     with started("5 finished", ["solve", "ieee30", "--demand-file", year, "--jobs", 2]) as process:
         children = psutil.Process(process.pid).children(recursive=True)
@@ -134,6 +138,7 @@ def test_an_audit_keeps_its_findings_and_calls_the_rest_undecided(tmp_path):
     assert "the audit was interrupted" in report["claims"][2]["notes"]
 
 
+@pytest.mark.slow
 @both_signals
 def test_explore_ends_at_its_prompt_with_the_rounds_so_far(number):
     report = stopped(number, "never", "explore", "ieee30", answers="start\n", until="accept [N]")
@@ -141,17 +146,20 @@ def test_explore_ends_at_its_prompt_with_the_rounds_so_far(number):
     assert {option["status"] for option in report["rounds"][0]["alternatives"]} == {"optimal"}
 
 
+@pytest.mark.slow
 def test_explore_ends_in_the_middle_of_a_round():
     report = stopped(signal.SIGTERM, "9 finished", "explore", "ieee30", answers="start\nnarrow\n")
     assert (report["interrupted"], len(report["payoff"]), len(report["rounds"])) == (True, 2, 1)
 
 
+@pytest.mark.slow
 def test_optima_keeps_its_finished_rows(tmp_path):
     report = stopped(signal.SIGTERM, "solving .*, 3 of", "optima", "valve-3", "ieee30", "--certificates", tmp_path)
     assert [(row["case"], row["status"]) for row in report["rows"]] == [("valve-3", "optimal"), ("ieee30", "optimal")]
     assert [verify(path).valid for path in tmp_path.iterdir()] == [True, True]
 
 
+@pytest.mark.slow
 def test_reproduce_keeps_its_finished_tables_and_passes_no_verdict(tmp_path):
     report = stopped(signal.SIGTERM, "table-2 is finished", "reproduce", "trust-region", "--out", tmp_path)
     assert [table["name"] for table in report["comparisons"]] == ["table-1", "table-2"]

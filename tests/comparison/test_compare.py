@@ -3,6 +3,7 @@ import math
 import pytest
 
 
+@pytest.mark.slow
 def test_each_degree_has_a_row_with_a_bound_below_the_minimum(cli, tmp_path):
     run = cli("compare", "ieee30", "--minimize", "emission", "--json", "--plot", tmp_path / "degrees.svg")
     rows = [row for row in run.json["rows"] if row["method"] == "moment"]
@@ -19,6 +20,7 @@ def test_only_the_degrees_asked_for_are_compared(cli):
     assert "[2,2]" not in text
 
 
+@pytest.mark.slow
 def test_a_case_with_valve_points_is_compared_without_moment_rows(cli):
     report = cli("compare", "valve-3", "--json").json
     assert [row["method"] for row in report["rows"]] == ["branch", "smoothing"]
@@ -45,6 +47,7 @@ def exponential(tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_a_file_of_pop_has_a_row_for_each_kind_and_degree(cli, exponential, tmp_path):
     flags = ["--kind", "minimax", "--kind", "chebyshev", "--approximant", "1,0", "--approximant", "2,1"]
     run = cli("compare", exponential, *flags, "--json", "--plot", tmp_path / "kinds.svg")

@@ -21,6 +21,7 @@ def test_each_method_has_a_row_with_its_distance(cli):
         assert 0 <= row["distance"] < 1e-6
 
 
+@pytest.mark.slow
 def test_valve_points_go_to_smoothing(cli):
     report = cli("compare", "tifroute-2", "--json").json
     assert [row["method"] for row in report["rows"] if row["status"] == "local"] == ["smoothing"]

@@ -54,6 +54,7 @@ def test_standard_fronts(name, least_cost, least_emission):
     assert traced.front_gap < 0.8 / len(at)
 
 
+@pytest.mark.slow
 def test_caps_reach_what_no_weighted_sum_does():
     case = load("tifroute-2")
     by_caps, by_weights = front(case, 70), front(case, 15, "weighted")
@@ -77,6 +78,7 @@ def test_a_bound_between_two_points_is_nearly_that_of_a_search(name):
         assert result.lower_bound <= least
 
 
+@pytest.mark.slow
 def test_seventy_even_caps():
     traced = front(load("tifroute-2"), 70, even=True)
     check_against_brute_force(traced)
@@ -129,6 +131,7 @@ def test_objectives_without_conflict_give_one_point():
     assert traced.front_gap < 1e-6
 
 
+@pytest.mark.slow
 def test_more_points_close_the_gap(ieee30):
     assert ieee30.front_gap < 0.8 * front(load("ieee30"), even=True).front_gap
     assert ieee30.front_gap < front(load("ieee30"), 6).front_gap / 3
@@ -161,11 +164,13 @@ def test_a_local_method_gives_points_without_a_proof(ieee30):
     assert metrics.distances(objective_vectors(traced.points), objective_vectors(ieee30.points)).max() < 0.01
 
 
+@pytest.mark.slow
 def test_the_moment_method_proves_a_front():
     traced = front(load("ieee30"), 4, method="moment")
     assert traced.status == "optimal" and verify(traced.certificate).valid
 
 
+@pytest.mark.slow
 def test_workers_and_a_journal_change_nothing(tmp_path):
     alone = front(load("tifroute-2"), 6)
     for options in ({"jobs": 2}, {}):
@@ -195,6 +200,7 @@ def test_a_rival_is_accused_only_below_the_proved_curve(ieee30):
     assert [point.dominated for point in points] == [False] * 23 + [True]
 
 
+@pytest.mark.slow
 def test_the_command_writes_its_files(cli, tmp_path):
     (tmp_path / "theirs.csv").write_text("cost,emission\n610.0,0.2050\n640.0,0.1880\n")
     files = {"--csv": "front.csv", "--plot": "front.png", "--certificate": "front.json", "--against": "theirs.csv"}

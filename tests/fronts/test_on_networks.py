@@ -48,6 +48,7 @@ def test_a_dc_audit_names_the_line(on):
     assert audit(on("dc"), dispatch=["70.000", "30.000"], cost="1600.0").findings == []
 
 
+@pytest.mark.slow
 def test_an_ac_front_and_its_audit(on):
     case = on("ac")
     traced = front(case, 3)

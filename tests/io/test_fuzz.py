@@ -90,6 +90,7 @@ READERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reader", READERS)
 def test_damaged_tables(tmp_path, reader):
     rng = random.Random(reader)
@@ -97,6 +98,7 @@ def test_damaged_tables(tmp_path, reader):
     assert all(outcomes(READERS[reader], contents, tmp_path / "table.csv"))
 
 
+@pytest.mark.slow
 def test_damaged_case_files(tmp_path):
     rng, content = random.Random(1), (INPUTS / "format-1-inline.toml").read_bytes()
     assert all(outcomes(sd.load, (damaged(rng, content) for _ in range(800 * ROUNDS)), tmp_path / "case.toml"))
@@ -112,6 +114,7 @@ def undated(archive):
     return output.getvalue()
 
 
+@pytest.mark.slow
 def test_damaged_workbooks(tmp_path):
     rng = random.Random(2)
 
@@ -126,6 +129,7 @@ def test_damaged_workbooks(tmp_path):
     assert all(outcomes(READERS["units"], (workbook() for _ in range(150 * ROUNDS)), tmp_path / "book.xlsx"))
 
 
+@pytest.mark.slow
 def test_one_damaged_cell_changes_no_other_number(write):
     """Either the table is refused, or no unit is lost and the undamaged rows are read as before."""
     rng, expected = random.Random(3), sd.load(INPUTS / "clean.csv", demand=1).units

@@ -33,6 +33,7 @@ def test_a_demand_at_the_edge_of_the_limits(run, arguments, status):
     assert run("verify proof.json").code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("objective", "constraints"),
     [("x^2 + (x*y - 1)^2", []), ("x^4*y^2 + x^2*y^4 - 3*x^2*y^2", [])],

@@ -14,6 +14,7 @@ OUTPUTS = st.integers(0, 20)
 INTERVALS = st.tuples(OUTPUTS, OUTPUTS).map(sorted)
 
 
+@pytest.mark.slow
 @given(INTERVALS, st.lists(INTERVALS, max_size=4), OUTPUTS, OUTPUTS, OUTPUTS)
 def test_the_pieces_are_exactly_the_allowed_outputs(limits, zones, previous, up, down):
     pieces = sd.Unit("G", (sd.Curve(*limits),), zones, up, down, previous).pieces()

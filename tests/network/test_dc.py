@@ -43,6 +43,7 @@ def slope(result, bus, step):
     return (sd.solve(replace(case, network=network, demand=network.load), gap=1e-10).cost - result.cost) / float(step)
 
 
+@pytest.mark.slow
 def test_the_reference_networks_equal_pypower(shared):
     for path in sorted((shared / "networks").glob("*.m")):
         if path.stat().st_size > 300_000:  # those of thousands of buses are in the benchmarks
@@ -71,6 +72,7 @@ def test_a_load_that_the_lines_cannot_carry_is_proved_infeasible():
     assert sd.verify(result.certificate).infeasible
 
 
+@pytest.mark.slow
 def test_a_dc_network_does_not_load_an_sdp_solver():
     code = (
         "import sys, sdpdispatch as sd, sdpdispatch.network.report, sdpdispatch.network.power_flow;"

@@ -17,6 +17,7 @@ def test_solve_shows_the_binding_line_and_saves_a_certificate(cli, run, network,
     assert cli("verify", tmp_path / "c.json", *flags, "--json").json["valid"]
 
 
+@pytest.mark.slow
 def test_front(cli, run, tmp_path):
     front = run("front", "--points", 3, "--certificate", tmp_path / "c.json", "--json").json
     assert [point["status"] for point in front["points"]] == ["optimal"] * 3
@@ -25,6 +26,7 @@ def test_front(cli, run, tmp_path):
     assert cli("verify", tmp_path / "c.json").code == 0
 
 
+@pytest.mark.slow
 def test_audit(run):
     best = run("solve", "--json").json
 

@@ -135,6 +135,7 @@ def test_a_line_limit_that_only_the_hvdc_flow_can_reach_is_kept(load):
     assert proved(load(data, "dc"), 10 * (50 + 1 + 1.2) - 50 - 2 * 3).hvdc_flows == pytest.approx([12])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 4])
 def test_reactive_costs_equal_pypowers_general_costs(load, seed):
     """PYPOWER fails on reactive rows of gencost, so it gets them as a quadratic form in its own variables."""
@@ -200,6 +201,7 @@ def test_reactive_power_at_one_bus_has_its_closed_form(load, generators, costs, 
     assert proved(load(one_bus(generators, costs)), cost).reactive == pytest.approx(reactive, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_capability_curves_equal_pypowers(load):
     data = peer.varied(2)
     plain = peer.run("runopf", data)
@@ -212,6 +214,7 @@ def test_capability_curves_equal_pypowers(load):
     assert proved(load(data), reference["f"]).dispatch == pytest.approx(reference["gen"][:, 1], abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", PEERS)
 def test_infinite_limits_equal_far_ones(load, network):
     data = peer.varied(2)

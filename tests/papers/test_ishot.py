@@ -1,6 +1,9 @@
+import pytest
+
 from sdpdispatch.papers.running import reproduce
 
 
+@pytest.mark.slow
 def test_the_papers_statements_hold():
     study = reproduce("ishot")
     assert study.reproduced

@@ -5,6 +5,7 @@ import pytest
 from sdpdispatch.papers.report import Comparison, Figure
 
 
+@pytest.mark.slow
 def test_the_tables_reproduce(cli, tmp_path):
     run = cli("reproduce", "jubril", "--json", "--out", tmp_path)
     assert (run.code, run.json["reproduced"]) == (0, True)

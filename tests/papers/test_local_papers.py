@@ -17,6 +17,7 @@ def reproduce(cli, paper, folder):
     return run.json
 
 
+@pytest.mark.slow
 def test_stanzani(cli, tmp_path):
     report = reproduce(cli, "stanzani", tmp_path)
     weighted = figures(report, "table-2")
@@ -26,6 +27,7 @@ def test_stanzani(cli, tmp_path):
     assert {figure["verdict"] for figure in figures(report, "table-3").values()} == {"agrees"}
 
 
+@pytest.mark.slow
 def test_a_pair_off_the_front_is_not_explained(monkeypatch):
     table = list(stanzani._TABLE_2)
     table[3] = table[3]._replace(cost=125000)
@@ -33,6 +35,7 @@ def test_a_pair_off_the_front_is_not_explained(monkeypatch):
     assert not running.reproduce("stanzani").reproduced
 
 
+@pytest.mark.slow
 def test_trust_region(cli, tmp_path):
     report = reproduce(cli, "trust-region", tmp_path)
     misprints = {label: f["ours"] for label, f in figures(report, "table-1").items() if f["verdict"] == "explained"}
@@ -49,6 +52,7 @@ def test_a_feasible_column_is_not_explained(monkeypatch):
     assert not running.reproduce("trust-region").reproduced
 
 
+@pytest.mark.slow
 def test_tifroute(cli, tmp_path):
     report = reproduce(cli, "tifroute", tmp_path)
     least = figures(report, "table-1")["least cost"]

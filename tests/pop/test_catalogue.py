@@ -23,6 +23,7 @@ def assert_same_points(found, expected):
         assert any(np.allclose(other, point, rtol=1e-5, atol=1e-5) for other in found), (point, found)
 
 
+@pytest.mark.slow
 def test_each_problem_reaches_its_optimum(problem_name, problems, tmp_path):
     problem, optimum = problems[problem_name], problems[problem_name]["optimum"]
     result = solve(problem, order=3 if problem_name == "report_isolated_point" else None)
@@ -51,6 +52,7 @@ def test_each_problem_reaches_its_optimum(problem_name, problems, tmp_path):
             assert "infinitely many" in result.reason
 
 
+@pytest.mark.slow
 def test_dense_relaxations_give_the_published_bounds(problems):
     published = [(each, *item) for each in problems.values() for item in each.get("bounds_by_order", {}).items()]
     assert len(published) == 8

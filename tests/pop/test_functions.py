@@ -133,6 +133,7 @@ def test_a_free_variable_that_only_bounds_the_objective():
     assert_proved(pop.minimize("t", [*relations, "a*b*c*d*e - 4 <= t", "4 - a*b*c*d*e <= t"], **PATIENT), 0)
 
 
+@pytest.mark.slow
 def test_a_semidefinite_leaf_closes_what_linear_ones_do_not():
     stated = MINLPLIB["himmel16"]
     result = pop.minimize(stated["minimize"], stated["subject_to"], stated["variables"], binaries=["x1"], **PATIENT)
@@ -140,6 +141,7 @@ def test_a_semidefinite_leaf_closes_what_linear_ones_do_not():
     assert "identity" in result.certificate.document["proof"]["tree"][0]["leaf"]
 
 
+@pytest.mark.slow
 def test_a_fixed_recipe_is_bounded_by_its_approximant_and_improves_with_the_degree():
     optimum = 2 - 2 * math.log(2)
     degrees = [(2, 0), (2, 2), (10, 0)]

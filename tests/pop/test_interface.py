@@ -128,6 +128,7 @@ def test_the_sdpa_file_has_the_relaxations_value(objective, constraints, options
     assert solve_sdpa(tmp_path / "relaxation.dat-s") == pytest.approx(result.relaxation_value, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_file_is_solved_without_sympy_or_anything_about_power(tmp_path):
     (tmp_path / "p.toml").write_text('variables = ["x"]\nminimize = "x^2"')
     script = "import sys; from sdpdispatch import pop; assert 'cvxpy' not in sys.modules; "

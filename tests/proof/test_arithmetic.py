@@ -1,6 +1,7 @@
 from decimal import Decimal
 from fractions import Fraction
 
+import pytest
 from flint import arb, fmpq
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,6 +10,7 @@ from sdpdispatch.exact.arithmetic import float_down, float_up, lower_end, round_
 from sdpdispatch.summary import shown_bound
 
 
+@pytest.mark.slow
 @given(st.fractions())
 def test_rounding_goes_outwards(number):
     value = fmpq(number.numerator, number.denominator)

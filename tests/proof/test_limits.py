@@ -170,6 +170,7 @@ def test_costly_work_is_counted(make):
     assert (verdict.valid, verdict.over_limit) == (False, True), verdict.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["approximant", "coordinates", "gram", "knapsack", "ratios"])
 def test_the_reference_files_end_within_the_usual_limit(shared, name):
     verdict = sd.verify(shared / "inputs" / "certificates" / f"slow-{name}.json")

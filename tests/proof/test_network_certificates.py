@@ -40,6 +40,7 @@ def nudged(amount):
     return lambda text: str(Decimal(text) + Decimal(amount))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ac", "dc tree", "dc sos"])
 def test_the_bound_holds_only_for_its_own_network(texts, kind):
     assert verdict(texts[kind]).upper_bound is not None

@@ -99,6 +99,7 @@ def untrusted(paths):
     return {name for name in loaded - TRUSTED - sys.stdlib_module_names if not name.startswith("_sysconfigdata")}
 
 
+@pytest.mark.slow
 def test_a_check_loads_only_what_is_trusted():
     paths = sorted(SAMPLES.glob("*/*.json"))
     assert untrusted([path for path in paths if '"knapsack"' not in path.read_text()]) == set()

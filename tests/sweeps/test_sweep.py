@@ -130,12 +130,14 @@ def survives(kill, tmp_path, count, **options):
     assert answers(result for _, result in sorted(arrived)) == answers(run(work)[0])
 
 
+@pytest.mark.slow
 def test_a_killed_process_loses_nothing(tmp_path):
     before = set(multiprocessing.active_children())
     survives(lambda: (set(multiprocessing.active_children()) - before).pop().kill(), tmp_path, 80, jobs=2)
     assert set(multiprocessing.active_children()) <= before
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_loses_nothing(tmp_path):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "silence_logs": 50}
@@ -171,6 +173,7 @@ def test_the_tasks_that_a_worker_hands_back_are_run(monkeypatch):
     assert counts == (12, 0) and answers(results) == answers(run(tasks(12))[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_run_keeps_the_finished_periods(cli, tmp_path, stop):
     demands = [f"{2 + index / 1000:.3f}" for index in range(2000)]

@@ -25,6 +25,7 @@ def test_each_kind_of_file_gives_its_result(cli, row):
         assert result[key] == (value if isinstance(value, str) else pytest.approx(value, rel=1e-6))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["case9Q", "case_RTS_GMLC"])
 def test_the_stock_cases_with_reactive_costs_and_an_hvdc_line_solve(shared, name):
     assert sd.solve(sd.load(shared / "networks" / f"{name}.m"), gap=1e-4).status == "optimal"

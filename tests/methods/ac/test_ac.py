@@ -22,6 +22,7 @@ def mismatch(data, result):
     return abs(net).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_optimum_and_its_prices_equal_pypowers(tmp_path, seed):
     data = peer.varied(seed)
@@ -37,6 +38,7 @@ def test_the_optimum_and_its_prices_equal_pypowers(tmp_path, seed):
     assert max(result.voltage) <= 1.06
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(BEST_KNOWN.keys() - {LARGEST}))
 def test_the_best_known_costs_are_proved(shared, name):
     result = sd.solve(sd.load(shared / "networks" / f"pglib_opf_{name}.m"))
@@ -45,6 +47,7 @@ def test_the_best_known_costs_are_proved(shared, name):
     assert result.gap <= 1e-5
 
 
+@pytest.mark.slow
 def test_the_118_bus_case_is_within_a_thousandth_at_the_first_order(shared):
     result = sd.solve(sd.load(shared / "networks" / "pglib_opf_case118_ieee.m"), gap=1e-3)
     assert (result.status, result.order) == ("optimal", 1)
@@ -133,6 +136,7 @@ def test_a_piecewise_linear_cost_is_proved(tmp_path):
     assert result.cost == pytest.approx(sum(costs))
 
 
+@pytest.mark.slow
 def test_valve_points_and_zones_are_closed_by_cases(tmp_path):
     (tmp_path / "units.csv").write_text(
         "bus,cost_lin,cost_quad,valve_amp,valve_freq,zones\n10,17,0.012,120,0.05,\n30,24,0.035,0,0,60-90\n"
@@ -179,6 +183,7 @@ def test_the_least_violation_refutes_what_the_bound_could_not(monkeypatch):
     assert sd.solve(sd.load(peer.VALLEY, demand=480)).status == "infeasible"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ipm", "trust-region", "trust-region-penalty"])
 def test_a_local_method_claims_no_bound(method):
     result = sd.solve(sd.load(peer.VALLEY), method=method)

@@ -44,6 +44,7 @@ def assert_proved_by_cases(result, cost):
     assert sd.verify(sd.Certificate(result.certificate.document)).valid
 
 
+@pytest.mark.slow
 def test_falling_offers_are_proved(tmp_path):
     data = triangle()
     offers = [[1, 0, 0, 3, 0, 0, 100, 3000, 200, 5000], [1, 0, 0, 3, 0, 0, 60, 1860, 200, 4660]]
@@ -53,6 +54,7 @@ def test_falling_offers_are_proved(tmp_path):
     assert_proved_by_cases(sd.solve(case), least_over(data, [first, second]))
 
 
+@pytest.mark.slow
 def test_a_zone_around_the_optimum_is_proved(tmp_path):
     data = triangle()
     (tmp_path / "units.csv").write_text("bus,zones\n1,60-90\n")
@@ -61,6 +63,7 @@ def test_a_zone_around_the_optimum_is_proved(tmp_path):
     assert_proved_by_cases(sd.solve(case), least_over(data, [[(0, 60), (90, 200)]]))
 
 
+@pytest.mark.slow
 def test_valve_points_are_closed_by_cases_at_the_best_of_many_local_minima(tmp_path):
     (tmp_path / "units.csv").write_text(
         "bus,cost_lin,cost_quad,valve_amp,valve_freq\n10,17,0.012,120,0.05\n30,24,0.035,90,0.08\n"

@@ -12,6 +12,7 @@ def with_units(tmp_path, table):
     return sd.load(peer.VALLEY, units=tmp_path / "units.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["moment", "ipm"])
 def test_cubic_costs_equal_pypowers(tmp_path, method):
     data = peer.matrices(peer.VALLEY)

@@ -57,6 +57,7 @@ def test_an_interruption_after_the_cones_keeps_their_bound(all_are_large):
     assert result.gap < 0.1
 
 
+@pytest.mark.slow
 def test_cliques_that_are_too_wide_are_divided(all_are_large, monkeypatch):
     case = meshed(0, 12)
     whole = sd.solve(case, order=1).lower_bound
@@ -64,6 +65,7 @@ def test_cliques_that_are_too_wide_are_divided(all_are_large, monkeypatch):
     assert 0.9 * whole < sd.solve(case, order=1).lower_bound <= whole * (1 + 1e-5)
 
 
+@pytest.mark.slow
 def test_a_load_that_cannot_be_served_is_still_refuted(all_are_large):
     assert sd.solve(meshed(0, 12), demand=590).status == "infeasible"
 

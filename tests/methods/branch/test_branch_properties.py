@@ -146,6 +146,7 @@ def test_caps_at_the_clean_end_of_the_front(name):
     assert sd.solve(case, max_emission=cleanest.emission * (1 - 1e-9)).status == "infeasible"
 
 
+@pytest.mark.slow
 def test_a_cap_that_rounding_cannot_decide_ends_the_search():
     case = sd.load("tifroute-2")
     result = sd.solve(case, max_emission=sd.solve(case, minimize="emission").emission)

@@ -23,6 +23,7 @@ def assert_wider_but_valid(result, best):
     assert result.lower_bound < best.lower_bound
 
 
+@pytest.mark.slow
 def test_a_time_limit_leaves_a_dispatch_and_a_wider_proof(hard):
     case, best = hard
     result = sd.solve(case, time_limit=1e-6)
@@ -89,6 +90,7 @@ def test_auto_says_what_it_chose_and_moment_points_to_branch(cli):
     assert run.code == 2 and "branch" in run.err
 
 
+@pytest.mark.slow
 def test_the_plot_shows_zones_ramps_and_outputs(cli, tmp_path):
     run = cli("solve", "zones-6", "--plot", tmp_path / "units.svg", "--json")
     drawn = (tmp_path / "units.svg").read_text(encoding="utf-8")

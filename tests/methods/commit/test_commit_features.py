@@ -26,6 +26,7 @@ def small(write):
     return write(UNITS, "units.csv"), "--periods", write("demand\n80\n120\n70\n", "periods.csv"), "--commit"
 
 
+@pytest.mark.slow
 def test_ten_units_reach_their_known_optimum():
     result = sd.schedule(sd.load("commit-10"))
     assert result.status == "optimal"
@@ -34,6 +35,7 @@ def test_ten_units_reach_their_known_optimum():
     assert result.start_cost == 4090
 
 
+@pytest.mark.slow
 def test_a_published_cost_of_ten_units_is_impossible():
     assert sd.audit(sd.load("commit-10"), cost="562888.16", gap=1e-3).findings == ["impossible"]
 

@@ -129,6 +129,7 @@ def test_a_unit_without_outputs_is_named():
     assert "Alpha" in result.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LOCAL_METHODS)
 def test_command_line(cli, tmp_path, method):
     plot = tmp_path / "convergence.svg"

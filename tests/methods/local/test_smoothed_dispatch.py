@@ -9,6 +9,7 @@ from sdpdispatch.model import Goal, Problem
 from tests.catalogue import brute_force
 
 
+@pytest.mark.slow
 def test_multistart_finds_the_optimum_of_tifroute_2():
     result = solve(load("tifroute-2"), method="smoothing")
     assert (result.status, result.lower_bound) == ("local", None)
@@ -32,6 +33,7 @@ def test_under_a_cap_against_brute_force(cap):
     assert result.emission <= cap * (1 + 1e-14)
 
 
+@pytest.mark.slow
 def test_the_seed_decides_the_starts():
     first, again, other = (solve(load("valve-13"), method="smoothing", starts=3, seed=seed) for seed in (0, 0, 1))
     assert first.dispatch == again.dispatch != other.dispatch

@@ -49,6 +49,7 @@ def test_jubrils_approximants(degrees):
     assert regularised.lower_bound < LEAST_EMISSION
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degrees", [(2, 2), (4, 0)], ids=str)
 def test_the_dense_relaxation_has_the_papers_size_and_the_same_value(degrees):
     result = least_emission(approximant=degrees, dense=True, order=2)
@@ -57,6 +58,7 @@ def test_the_dense_relaxation_has_the_papers_size_and_the_same_value(degrees):
     assert result.lower_bound < LEAST_EMISSION
 
 
+@pytest.mark.slow
 def test_the_order_rises_where_the_epigraph_is_loose():
     assert least_emission(approximant=(2, 2), epigraph=True, order=2).relaxation_value < 0.194
     result = least_emission(approximant=(2, 2), epigraph=True)

@@ -43,6 +43,7 @@ def chains_only(monkeypatch):
     monkeypatch.setattr(method, "_MOST_DENSE_ENTRIES", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(103, 116))
 def test_a_chain_closes_days_that_only_ramps_tie(seed, chains_only):
     case, goal = random_day(seed, without=("store", "cap", "reserve"))
@@ -74,6 +75,7 @@ def test_without_ramps_or_storage_a_day_costs_the_sum_of_its_hours(name):
         assert day.prices == pytest.approx([result.marginal_price for result in alone], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_five_units():
     result = sd.schedule(sd.load("dynamic-5"))
     assert result.status == "optimal"

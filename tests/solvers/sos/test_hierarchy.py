@@ -190,6 +190,7 @@ def test_a_product_of_squares_is_proved_on_a_huge_box():
     assert -1e-6 <= verify(result.certificate).lower_bound <= 0
 
 
+@pytest.mark.slow
 def test_descents_that_run_away_are_not_listed_as_many_minimizers():
     result = pop.minimize("1/(1 + x^2)", order=1, time_limit=600)
     assert len(result.minimizers) == 1
