@@ -120,7 +120,9 @@ def test_a_corner_is_any_vertex_that_is_not_strictly_concave(seed):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_a_knapsack_finds_the_least_sum_rounded_down(seed):
+def test_a_knapsack_finds_the_least_sum_rounded_down(seed, monkeypatch):
+    if seed % 2:  # treat these few states as many
+        monkeypatch.setattr("sdpdispatch.proof.tree.knapsack._FEW_STATES", 0)
     rng = np.random.default_rng(seed)
     scale = 2**41 if seed % 3 == 0 else 12
     variables = []

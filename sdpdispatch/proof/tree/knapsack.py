@@ -18,9 +18,11 @@ from numpy.typing import NDArray
 from sdpdispatch.exact.arithmetic import require
 
 Integers = NDArray[np.int64]
+States = Integers  # a line of positions, and a line of heights
 Segment = tuple[int, int, int, int, int]  # a mode's index, then the position and the height of each end
 
 LARGEST = 2**45  # of a height, and of the variables' ranges together: nothing overflows
+_FEW_STATES = 200  # carrying so many along is quicker than finding the needless ones
 _DIGIT_BITS = 15  # a number below LARGEST has three such digits, and its product with one of them fits in 64 bits
 
 
@@ -91,29 +93,39 @@ class Knapsack:
         ranges = sum(high - low for low, high in (outline.reach for outline in outlines))
         require(ranges + abs(self.total) < LARGEST, "a knapsack's numbers are out of range")
         self.corners = [[corner for corner in outline.corners if corner[1] < self.room] for outline in outlines]
-        self.nothing = Points(*np.zeros((2, 1), dtype=np.int64))
+        self._moves = [np.array(corners, dtype=np.int64).T[:, :, None] for corners in self.corners]
+        self.nothing: States = np.zeros((2, 1), dtype=np.int64)
 
-    def added(self, states: Points, variable: int) -> Points:
-        """The states with one more variable, without those that are not needed."""
-        if len(corners := self.corners[variable]) == 1:
+    def added(self, states: States, variable: int) -> States:
+        """The states with one more variable. If they are many, they are sorted, and only those that are needed stay."""
+        if len(self.corners[variable]) == 1:
             return states
-        self.spend(len(corners) * len(states.positions))
-        positions = np.concatenate([states.positions + position for position, _ in corners])
-        heights = np.concatenate([states.heights + height for _, height in corners])
+        self.spend(len(self.corners[variable]) * states.shape[1])
+        states = (self._moves[variable] + states[:, None]).reshape(2, -1)
+        states = states.compress(states[1] < self.room, axis=1)
+        if states.shape[1] <= _FEW_STATES:
+            return states
+        positions, heights = states
         order = positions.argsort(kind="stable")
-        order = order[heights[order] < self.room]
         for sign in (1, -1):  # against the states on the left, then against the rest on the right
-            levels, needed = heights[order] - sign * positions[order], np.ones(len(order), dtype=bool)
+            levels = heights[order] - sign * positions[order]
+            needed = np.ones(len(order), dtype=bool)
             needed[1:] = levels[1:] < np.minimum.accumulate(levels)[:-1]
             order = order[needed][::-1]
-        return Points(positions[order], heights[order])
+        return states.take(order, axis=1)
 
-    def _without_each(self, states: Points, variables: list[int]) -> Iterator[tuple[int, Points]]:
-        """For each of `variables`, the states of all the others. `states` are those of the variables not listed."""
+    def _within_reach(self, states: States, variables: list[int]) -> States:
+        """Of sorted states, those that these variables can bring near enough to the total."""
         low, high = (sum(self.outlines[variable].reach[end] for variable in variables) for end in (0, 1))
-        window = states.positions.searchsorted([self.total - high - self.room, self.total - low + self.room])
-        states = Points(*(column[window[0] : window[1]] for column in states))
+        first, last = states[0].searchsorted([self.total - high - self.room, self.total - low + self.room])
+        return states[:, first:last]
+
+    def _without_each(self, states: States, variables: list[int]) -> Iterator[tuple[int, States]]:
+        """For each of `variables`, the states of all the others. `states` are those of the variables not listed."""
+        if states.shape[1] > _FEW_STATES:
+            states = self._within_reach(states, variables)
         if len(variables) == 1 or all(len(self.corners[variable]) == 1 for variable in variables):
+            states = states.take(states[0].argsort(kind="stable"), axis=1)
             yield from ((variable, states) for variable in variables)
             return
         halves = variables[: len(variables) // 2], variables[len(variables) // 2 :]
@@ -123,7 +135,22 @@ class Knapsack:
                 more = self.added(more, variable)
             yield from self._without_each(more, kept)
 
-    def candidates(self) -> Iterator[tuple[int, int | None, Points, Integers]]:
+    def _on_polyline(self, states: States, polyline: Points) -> tuple[States, Integers] | None:
+        """The sorted states that a point of the polyline may complete to a sum below the room, and their sums."""
+        first, last = states[0].searchsorted(self.total - polyline.positions[[-1, 0]])
+        if first >= last:
+            return None
+        self.spend(int(last - first))
+        states = states[:, first:last]
+        wanted = self.total - states[0]
+        # Doubles hold these numbers exactly, and interpolate them with an error far below 1.
+        may_be_low = states[1] + np.interp(wanted, *polyline) < self.room + 1
+        if not may_be_low.any():
+            return None
+        states = states[:, may_be_low]
+        return states, states[1] + _heights_below(polyline, wanted[may_be_low])
+
+    def candidates(self) -> Iterator[tuple[int, int | None, States, Integers]]:
         """A variable, the mode on which it makes up the total, the other variables' states and a bound on each sum.
 
         The last entry has no mode. Its states hold every variable, and its sums include the imbalance.
@@ -131,18 +158,10 @@ class Knapsack:
         variables = sorted(range(len(self.outlines)), key=lambda variable: len(self.corners[variable]))
         for variable, others in self._without_each(self.nothing, variables):
             for mode, polyline in self.outlines[variable].polylines:
-                first, last = others.positions.searchsorted(self.total - polyline.positions[[-1, 0]])
-                if first < last:
-                    self.spend(int(last - first))
-                    states = Points(others.positions[first:last], others.heights[first:last])
-                    yield (
-                        variable,
-                        mode,
-                        states,
-                        states.heights + _heights_below(polyline, self.total - states.positions),
-                    )
+                if found := self._on_polyline(others, polyline):
+                    yield variable, mode, *found
         states = self.added(others, variable)
-        yield variable, None, states, states.heights + abs(self.total - states.positions)
+        yield variable, None, states, states[1] + abs(self.total - states[0])
 
     def least(self) -> int:
         return self.base + min(int(sums.min(initial=self.room)) for *_, sums in self.candidates())

@@ -51,7 +51,7 @@ _UNDERESTIMATOR_BYTES = 225
 _CELL_BYTES = 100
 _POINTER_BYTES = 8
 _STATE_BYTES = 80  # with the copies that sorting makes
-_LARGEST_WHOLE = 2**100
+_LARGEST_WHOLE = arb(2**100)
 
 
 def _orders(program: Program, groups: list[list[Any]]) -> dict[int, list[int]]:

@@ -22,6 +22,7 @@ from sdpdispatch.solvers.run import Run
 _PASSES = 10
 _SHARE_OF_CHECK = 0.8  # of the work and the memory that the checker allows, which one pass may take
 _PER_POLYLINE = 8  # how many of the sums that are too low get a closer look
+_MOST_STATES = 100  # among which those are sought: twins give the same sum many times
 _GRAIN = 1e-3  # of the tolerance, for all variables together
 _ROUNDING_GRAINS = 6  # what the checker's rounding can cost, for each variable
 _PENALTY_OVER_MEDIAN = 1.5
@@ -118,16 +119,13 @@ class _Pass:
         for variable in variables:
             stages.append(knapsack.added(stages[-1], variable))
         last = stages.pop()
-        state = int((last.heights + abs(last.positions - choice.position)).argmin())
-        position = int(last.positions[state])
-        height = int(last.heights[state])
+        position, height = last[:, (last[1] + abs(last[0] - choice.position)).argmin()].tolist()
         positions = np.array([outline.origin[0] for outline in knapsack.outlines], dtype=float)
         if free is not None:
             positions[free] += knapsack.total - position
         for variable, stage in zip(reversed(variables), reversed(stages), strict=True):
             for shift, rise in knapsack.corners[variable]:
-                state = min(int(stage.positions.searchsorted(position - shift)), len(stage.positions) - 1)
-                if (stage.positions[state], stage.heights[state]) == (position - shift, height - rise):
+                if height - rise in stage[1, stage[0] == position - shift].tolist():
                     position -= shift
                     height -= rise
                     positions[variable] += shift
@@ -163,15 +161,28 @@ class _Pass:
         return float(sums.min(initial=np.inf))
 
 
-def _too_low(knapsack: Knapsack) -> list[_Choice]:
+def _too_low(knapsack: Knapsack) -> tuple[list[_Choice], bool]:
+    """The lowest few choices for each polyline, and whether they are all that are too low."""
     choices = []
+    is_complete = True
     for variable, mode, (positions, heights), sums in knapsack.candidates():
-        if sums.min(initial=knapsack.room) >= knapsack.room:
-            continue
-        for state in sums.argsort()[:_PER_POLYLINE].tolist():
-            if sums[state] < knapsack.room:
-                choices.append(_Choice(int(sums[state]), variable, mode, int(positions[state]), int(heights[state])))
-    return choices
+        low = np.flatnonzero(sums < knapsack.room)
+        low = low[sums[low].argsort()]
+        distinct: dict[int, int] = {}  # the lowest state at each position
+        for state in low[:_MOST_STATES].tolist():
+            distinct.setdefault(int(positions[state]), state)
+        is_complete &= len(low) <= _MOST_STATES and len(distinct) <= _PER_POLYLINE
+        for position, state in list(distinct.items())[:_PER_POLYLINE]:
+            choices.append(_Choice(int(sums[state]), variable, mode, position, int(heights[state])))
+    return choices, is_complete
+
+
+def _only_raised(diagnosis: Diagnosis, attempt: _Pass, finer: Region) -> bool:
+    """Whether all cuts fell in concave cells. The polylines have then risen to the curves there, with no new corner."""
+    coarse = attempt.region
+    old_sags = attempt.point.underestimators[2][~np.isin(coarse.ids, finer.ids, kind="table")]
+    new_sags = priced_again(diagnosis, finer).underestimators[2][~np.isin(finer.ids, coarse.ids, kind="table")]
+    return bool(len(old_sags) and old_sags.max() < 0 and new_sags.max() < 0)
 
 
 def closing_steps(diagnosis: Diagnosis, incumbent: Incumbent, spend: StateBudget, problem_bytes: int) -> list[Step]:
@@ -188,15 +199,15 @@ def closing_steps(diagnosis: Diagnosis, incumbent: Incumbent, spend: StateBudget
         try:
             knapsack = attempt.knapsack(target, spend)
             with work.limited(work.Budget.for_size(problem_bytes, _SHARE_OF_CHECK)):
-                choices = _too_low(knapsack)
+                choices, is_complete = _too_low(knapsack)
             least = attempt.look_for_point(incumbent, knapsack, choices)
         except Rejected:
             break
         room = attempt.ceiling(incumbent.safe_target) - knapsack.base
         choices = [choice for choice in choices if choice.sum < room]
+        leaf = ["knapsack", coupling.written(diagnosis.relaxed.multipliers), attempt.penalty, attempt.grain]
         if not choices and incumbent.best is not None:
-            multipliers = coupling.written(diagnosis.relaxed.multipliers)
-            return [*steps, ["knapsack", multipliers, attempt.penalty, attempt.grain]]
+            return [*steps, leaf]
         if least < room or not choices:  # the fault lies with an inequality, or with another variable's underestimator
             break
         knots = Knots()
@@ -208,4 +219,7 @@ def closing_steps(diagnosis: Diagnosis, incumbent: Incumbent, spend: StateBudget
                 knots.setdefault((choice.variable, choice.mode), []).append(attempt.value(knapsack, choice))
         region, cuts = region.cut(knots)
         steps += cuts
+        is_mended = is_complete and penalty == attempt.penalty and _only_raised(diagnosis, attempt, region)
+        if is_mended and incumbent.best is not None:
+            return [*steps, leaf]
     return []
