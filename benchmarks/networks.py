@@ -57,7 +57,7 @@ def _ours(name: str) -> Answer:
     result = solve(load(network_path(name)))
     verdict = verify(result.certificate)
     gap = (verdict.upper_bound - verdict.lower_bound) / verdict.upper_bound
-    extra = {"proved gap": gap, "raised buses": len(result.certificate.document["proof"]["raised"])}
+    extra = {"proved gap": gap, "raised buses": len(result.certificate.document["proof"].get("raised", ()))}
     return Answer(result.cost, str(result.status), time.perf_counter() - started, result.timings, extra)
 
 

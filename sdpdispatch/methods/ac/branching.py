@@ -1,4 +1,4 @@
-"""Branching on non-convex offers, zones, fuels and valve points, with a hierarchy of its own in each region."""
+"""Branching on non-convex offers, zones, fuels and valve points, and the order of the ways to bound each region."""
 
 import math
 from collections.abc import Iterator
@@ -47,7 +47,9 @@ class Node:
 
     def _can_tighten(self, least_gap: float) -> bool:
         hierarchy = self.hierarchy
-        if hierarchy.incumbent is None or hierarchy.first_order is None or hierarchy.settings.order is not None:
+        if hierarchy.incumbent is None or hierarchy.first_order is None:
+            return False
+        if hierarchy.settings.order is not None or hierarchy.settings.solver == "scs":  # too coarse for limits
             return False
         objective = hierarchy.incumbent.objective
         orders = hierarchy.first_order.network.orders

@@ -122,9 +122,10 @@ class AcHierarchy:
             return str(stop)
 
     @contextmanager
-    def stage(self, name: str, description: str) -> Iterator[None]:
+    def stage(self, name: str, description: str, bound: float = -math.inf) -> Iterator[None]:
+        """`bound` is one that was found otherwise."""
         objective = None if self.incumbent is None else self.incumbent.objective
-        self.run.report(description, objective, None if self.best is None else self.best.expected_bound)
+        self.run.report(description, objective, None if self.best is None else max(self.best.expected_bound, bound))
         with self.run.stage(name):
             yield
 

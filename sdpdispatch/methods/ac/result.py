@@ -24,7 +24,7 @@ def checked_result(tree: Node, reason: str) -> Result:
     """`reason` says why the search ended."""
     hierarchy = tree.hierarchy
     try:
-        with hierarchy.stage("proof", "checking the proof"):
+        with hierarchy.stage("proof", "checking the proof", tree.bound):
             result = _certified(tree)
     except Stopped:
         return _without_bound(hierarchy)

@@ -91,8 +91,10 @@ class Limit(NamedTuple):
 
 
 def distinct_branches(circuit: Circuit) -> list[int]:
-    """One of each set of parallel branches, which share their angle and their ratio."""
-    return sorted({frozenset(link.buses): number for number, link in enumerate(circuit.links)}.values())
+    """Parallel branches share their angle and their ratio, so the one with the narrowest limits stands for all."""
+    ranges = [VoltageRanges(circuit)[Quantity(ANGLE, number)] for number in range(len(circuit.links))]
+    widest_first = sorted(range(len(ranges)), key=lambda number: ranges[number].low - ranges[number].high)
+    return sorted({frozenset(circuit.links[number].buses): number for number in widest_first}.values())
 
 
 def short(value: float) -> fmpq:
@@ -111,8 +113,8 @@ class Moments:
         self.branches = distinct_branches(self.circuit)
         self.effort = 0.0
         self.squares = self._means(self.circuit.squares)
-        self.real_parts = self._means(link.product[0] for link in self.circuit.links)
-        self.imaginary_parts = self._means(link.product[1] for link in self.circuit.links)
+        real, imaginary = (self._means(link.product[part] for link in self.circuit.links) for part in (0, 1))
+        self.products = real + 1j * imaginary  # of each branch's V_a conj(V_b)
         self.one = np.eye(1, len(self.relaxation.program.cost))[0]
 
     def row(self, polynomial: Polynomial) -> Row:
@@ -137,7 +139,7 @@ class Moments:
         if kind == RATIO:
             start, end = self.circuit.links[number].buses
             return self.squares[start], self.squares[end]
-        turned = (self.real_parts[number] + 1j * self.imaginary_parts[number]) * np.exp(-1j * math.radians(middle))
+        turned = self.products[number] * np.exp(-1j * math.radians(middle))
         return turned.imag, turned.real
 
     def solve(self, program: ConicProgram) -> Answer:

@@ -29,6 +29,7 @@ FRUITLESS = 0.4  # multiplies the branch's score by this for good
 STALLED_AFTER = 4  # visits in a row, none of which
 NARROWED = 0.2  # takes this share off a range
 LEAST_PART = 0.2  # of a range that is split
+LEAST_ROOM = 1e-12  # the product of a value's distances from the ends of its range
 # The search is given up once the gap has not halved for so many visits, or for so many rough seconds.
 PATIENCE = 40
 PATIENT_EFFORT = 20.0
@@ -138,8 +139,7 @@ class Tightening:
                 return
             Run.current().reserve(self.hierarchy.plain_check_seconds + self.proof_seconds)
             cell = min((cell for cell in self.root.cells() if not cell.children), key=lambda cell: cell.bound)
-            self.hierarchy.run.report("tightening the voltages' ranges", self._objective, self.bound)
-            with self.hierarchy.run.stage("solve"):
+            with self.hierarchy.stage("solve", "tightening the voltages' ranges", self.bound):
                 has_gone_on = self._advance(cell)
             if not has_gone_on and not self._descend(cell):
                 return
@@ -162,23 +162,24 @@ class Tightening:
         if cell.idle_visits >= STALLED_AFTER:
             worst = max(scores, key=scores.__getitem__)
             self._visits[worst] += 1
-            self._split(cell, worst, means)
-            return True
+            return self._split(cell, worst, means)
         for branch in scores:
             scores[branch] *= cell.freshness.get(branch, 1.0) * FRUITLESS ** self._fruitless[branch]
         self._visit(cell, max(scores, key=scores.__getitem__), means)
         return True
 
     def _scores(self, bound: Bound, means: Floats) -> dict[int, float]:
-        """For the branches on which the mean of V_a conj(V_b) is smaller than the voltages' product.
+        """For the branches on which the mean of V_a conj(V_b) is too small, or at a forbidden angle.
 
         That defect counts twice: by the power that it stands for, and by what the branch's cuts say that it is worth.
         """
         moments = self._moments
         grid = self.hierarchy.system.grid
         squares = moments.squares @ means
-        products = np.hypot(moments.real_parts @ means, moments.imaginary_parts @ means)
-        defects = np.sqrt(abs(squares[grid.starts] * squares[grid.ends])) - products
+        products = moments.products @ means
+        angles = np.angle(products)
+        excesses = abs(angles - angles.clip(grid.angle_min, grid.angle_max))  # over limits that have no cuts yet
+        defects = np.sqrt(abs(squares[grid.starts] * squares[grid.ends])) - abs(products) + excesses
         powers = defects / abs(grid.impedance)
         worths = np.zeros(len(defects))
         for cut, multiplier in bound.multipliers.items():
@@ -236,8 +237,8 @@ class Tightening:
         cell.relaxation = narrowed
         return True
 
-    def _split(self, cell: Cell, branch: int, means: Floats) -> None:
-        """The angle or the ratio, whichever leaves the relaxation more room to mix voltages."""
+    def _split(self, cell: Cell, branch: int, means: Floats) -> bool:
+        """The angle or the ratio, whichever leaves the relaxation more room to mix voltages. False if neither does."""
         self._descend(cell)
         relaxation = cell.relaxation
         options = []
@@ -247,6 +248,9 @@ class Tightening:
             value = relaxation.value_at(quantity, means)
             place = min(max(value, low + LEAST_PART * (high - low)), high - LEAST_PART * (high - low))
             options.append(((value - low) * (high - value) * scale**2, quantity, short(place)))
-        _, quantity, place = max(options)
+        room, quantity, place = max(options)
+        if room <= LEAST_ROOM:
+            return False
         lower, upper = (Cell.of(relaxation.side(quantity, place, is_upper)) for is_upper in (False, True))
         cell.split = (quantity, place, lower, upper)
+        return True
