@@ -19,7 +19,7 @@ from sdpdispatch.solvers.sos import clarabel_entries, maximal_cliques
 Buses = frozenset[int]
 
 MAX_ORDER = 4
-FEW_BUSES = 60  # beyond so many, Clarabel is slow and may stall, and so may the paper's barrier
+FEW_BUSES = 50  # beyond so many, Clarabel is slow and may stall, and so may the paper's barrier
 MANY_BUSES = 200  # beyond so many, a relaxation is worth building in stages
 WIDEST_CLIQUE = 24  # buses; a solve's work grows with the sixth power
 NOTABLE = 0.1  # of the largest mismatch

@@ -4,6 +4,7 @@
     [ A  -C  ] [y] = [bottom]        with C a positive diagonal
 
 A row of A with a single entry (such as a bound) only adds to the diagonal of W, and is eliminated first.
+In a large sparse system, so is a short row that is far from binding.
 scipy takes longer to load than a small problem to solve, so it is imported where it is needed.
 """
 
@@ -22,6 +23,8 @@ REGULARISATION = 1e-10  # an entry of C for a row that is to hold as an equation
 _DENSE_SIZE = 200  # up to which LAPACK is faster than SuperLU, however sparse the system
 _SPARSE_SHARE = 1 / 20  # of the system's entries, that A may fill
 _SCHUR_ROWS = 30  # the most for which the Schur complement is formed
+_SHORT_ROW = 4  # entries
+_IDLE = 1e-4  # a row with a larger entry of C cannot swamp W
 _LEAST_PIVOT = 1e-13  # of a diagonal W, to be divided by
 _LAPACK_BLOCK = 32
 # Added to the two diagonal blocks, so that any symmetric order of elimination finds its pivots.
@@ -163,13 +166,19 @@ class NewtonSystem:
     """
 
     def __init__(self, w: Matrix, a: Matrix, c: Floats, equalities: int) -> None:
-        self._is_single = single_rows(a)
-        self._is_single[:equalities] = False
-        self._a_single = a[self._is_single]
-        self._c_single = c[self._is_single]
-        self._a = a[~self._is_single]
-        self._c = c[~self._is_single]
-        self._unshifted = add(w, (1 / self._c_single) @ self._a_single**2)
+        is_large = is_sparse(w) and is_sparse(a) and w.shape[0] > _DENSE_SIZE
+        self._is_eliminated = single_rows(a)
+        if is_large:
+            self._is_eliminated |= (np.diff(a.indptr) <= _SHORT_ROW) & (c > _IDLE)
+        self._is_eliminated[:equalities] = False
+        self._a_eliminated = rows = a[self._is_eliminated]
+        self._c_eliminated = c[self._is_eliminated]
+        self._a = a[~self._is_eliminated]
+        self._c = c[~self._is_eliminated]
+        weights = 1 / self._c_eliminated
+        self._unshifted = add(
+            w, rows.T @ rescale(rows, weights, np.ones(w.shape[0])) if is_large else weights @ rows**2
+        )
 
     def factor(self, shift: float = 0.0) -> bool:
         """True if W + shift I + A' C^-1 A is positive definite, so that the step leads to a minimum."""
@@ -188,12 +197,12 @@ class NewtonSystem:
         return np.concatenate([times(self._w, x) + y @ self._a, self._a @ x - self._c * y])
 
     def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
-        single = self._is_single
-        right = np.concatenate([top + (bottom[single] / self._c_single) @ self._a_single, bottom[~single]])
+        gone = self._is_eliminated
+        right = np.concatenate([top + (bottom[gone] / self._c_eliminated) @ self._a_eliminated, bottom[~gone]])
         solution = self._solve(right)
         solution = solution + self._solve(right - self._times(solution))  # one round of iterative refinement
         x = solution[: len(top)]
         y = np.empty(len(bottom))
-        y[~single] = solution[len(top) :]
-        y[single] = (self._a_single @ x - bottom[single]) / self._c_single
+        y[~gone] = solution[len(top) :]
+        y[gone] = (self._a_eliminated @ x - bottom[gone]) / self._c_eliminated
         return x, y
