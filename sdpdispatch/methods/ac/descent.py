@@ -76,7 +76,7 @@ class Descender:
     def _run(self, choice: Choice, start: Floats) -> Descent:
         program = SmoothProgram(self._system, choice)
         iterations = IPM_ITERATIONS if self._method == "ipm" else MAX_ITERATIONS
-        solution = minimize(program.nonlinear(), program.start_at(start), self._method, max_iterations=iterations)
+        solution = minimize(program.nonlinear, program.start_at(start), self._method, max_iterations=iterations)
         return Descent(program, solution)
 
     def _ranked(self, output: int, x: Floats) -> list[Stretch]:

@@ -96,10 +96,12 @@ def _candidates(program: SmoothProgram, x: Floats) -> Iterator[dict[str, Any]]:
 
 
 def _inside(program: SmoothProgram, start: Floats, low: Floats, high: Floats) -> Floats | None:
+    parts = (program.equalities, program.inequalities)
+
     def linearise(x: Floats) -> Linearised:
         equalities = np.asarray(program.equalities.values(x))
         excess = np.append(equalities, program.inequalities.values(x))
-        jacobian = sparse.vstack([program.equalities.jacobian(x), program.inequalities.jacobian(x)], format="csr")
+        jacobian = sparse.vstack([sparse.csr_array(part.jacobian(x)) for part in parts], format="csr")
         is_equality = np.arange(len(excess)) < len(equalities)
         return Linearised(excess, abs(jacobian) @ program.lengths, is_equality, lambda: jacobian)
 
@@ -113,7 +115,7 @@ def _inside(program: SmoothProgram, start: Floats, low: Floats, high: Floats) ->
 def _with_root(program: SmoothProgram, x: Floats, movable: Indices) -> dict[str, Any] | None:
     """The point for the checker's interval Newton step."""
     equations = [row.expression.polynomial for row in program.system.program.equalities]
-    jacobian = program.equalities.jacobian(x)
+    jacobian = sparse.csr_array(program.equalities.jacobian(x))
     decimals = _decimals(program, x)
     start = list(map(rational, decimals))
     lengths = program.lengths

@@ -36,6 +36,7 @@ class Restriction:
     caps: Floats
     low: Floats
     high: Floats
+    anchors: Floats | None = None  # with them, each variable keeps to the stretch between kinks that holds its own
 
     @cached_property
     def capped(self) -> tuple[Indices, ...]:
@@ -43,7 +44,7 @@ class Restriction:
         return np.isfinite(self.caps).nonzero()
 
     def program(self, width: float | None = None) -> NonlinearProgram:
-        """Kinks are smoothed over `width`. Without one, the terms that have them are left out.
+        """Kinks are smoothed over `width`. With neither that nor anchors, the terms that have them are left out.
 
         The inequalities are the Program's, and then the caps on single functions.
         """
@@ -83,7 +84,8 @@ class _Smoothed:
         self._is_separable = self._objective.is_affine and not self._objective.slopes_of(0).any()
         self._width = width or 0.0
         self._ripples = restriction.functions.ripples if width else []
-        self._smooth = restriction.functions.without_ripples()
+        self._anchors = restriction.anchors
+        self._smooth = restriction.functions.without_ripples() if self._anchors is None else restriction.functions
         self._capped = restriction.capped
         self._caps = restriction.caps[self._capped]
         self._latest: dict[int, tuple[bytes, Floats]] = {}
@@ -93,7 +95,7 @@ class _Smoothed:
         point = x.tobytes()
         if order in self._latest and self._latest[order][0] == point:
             return self._latest[order][1]
-        values = self._smooth(x, order)
+        values = self._smooth(x, order, self._anchors)
         for function, ripple in self._ripples:
             wave = ripple.signed(x)
             outer = log_cosh(wave, self._width)

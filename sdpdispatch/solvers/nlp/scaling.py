@@ -22,6 +22,7 @@ DENSE_ENTRIES = 30_000  # below this many entries in the Jacobian, sparse matric
 _WIDEST_RANGE = 1e3  # times the start's size: wider bounds say nothing about the size of a move
 _NO_CHANGE = 1e-12  # of the largest: the objective does not depend on such a variable
 _STEEPEST_OBJECTIVE = 10  # scaled, at the start
+_LARGEST_EQUALITY = 1e3  # of the sizes, where rows are steep
 _LARGEST_FIRST_ROW = 10  # scaled, at the start
 _ZERO_ROW = 1e-8  # a row that is flat at the start, and smaller than this, is left unscaled
 _LEAST_MAGNITUDE = 0.01
@@ -128,6 +129,8 @@ class ScaledProgram:
         if_sloped = np.maximum(slopes, values / _LARGEST_FIRST_ROW)
         if_flat = np.where(values > _ZERO_ROW, values, 1)
         row_sizes = np.where(slopes > 0, if_sloped, if_flat)
+        if self.program.has_steep_rows:  # the tolerance must still mean something in the equalities' own units
+            row_sizes[self.equality_rows] = np.minimum(row_sizes[self.equality_rows], _LARGEST_EQUALITY)
         return objective_size, np.where(np.isfinite(row_sizes), row_sizes, 1)
 
     def inward(self, full: Floats) -> Floats:
