@@ -107,7 +107,7 @@ def _large_networks(goals: list[Goal]) -> Section:
         options = {"repeats": 1, "reference": reference, "is_workload": False}
         with TemporaryDirectory() as folder:
             path = Path(folder) / "certificate.json"
-            ours = measure(label, "sdpdispatch", _ours_within, goal, path, **options)
+            ours = measure(label, "sdpdispatch", _ours_within, goal, path, warm_up=_warm_ours, **options)
             rows.append(ours)
             if path.exists():
                 rows.append(measure(label, "sdpdispatch verify", _checking, path, **options))
