@@ -10,12 +10,12 @@ import numpy as np
 
 import sdpdispatch as sd
 from benchmarks.harness import ROOT, Answer, Measurement, Section, Target, measure, peer_limit
-from testbed.commitment import Milp, library_model, random_day
+from testbed.commitment import Milp, library_model, random_day, standard_day
 
 FOLDER = Path(os.environ.get("SDPDISPATCH_PGLIB_UC") or ROOT.parent / "shared" / "pglib-uc").resolve()
 TANGENTS = 12  # of each quadratic cost, for HiGHS
 MOST_MB = 4096
-RANDOM_DAYS = 5
+RANDOM_DAYS = {"random day": (random_day, 5), "standard day": (standard_day, 3)}  # how each is made, and how many
 RANDOM_GAP = 1e-4
 RANDOM_SECONDS = 100
 
@@ -51,9 +51,9 @@ def _ours(row: Row) -> Answer:
     return _answer(sd.schedule(sd.load(row.source), gap=row.gap, time_limit=row.seconds))
 
 
-def _random(seed: int) -> Answer:
+def _random(kind: str, seed: int) -> Answer:
     """The cap is 3% below the emission of a cheap schedule."""
-    case = random_day(seed)
+    case = RANDOM_DAYS[kind][0](seed)
     cap = round(0.97 * sd.schedule(case, gap=1e-2).emission)
     return _answer(sd.schedule(case, max_emission=cap, gap=RANDOM_GAP, time_limit=RANDOM_SECONDS))
 
@@ -158,14 +158,17 @@ def run(full: bool) -> list[Section]:
                 shortened = row._replace(seconds=peer_limit(ours, row.seconds))
                 measurements.append(measure(row.name, solver, function, shortened, **options))
             targets += _targets(ours, row.gap, row.seconds)
-    for seed in range(RANDOM_DAYS * full):
-        measurements.append(measure(f"random day {seed}", "sdpdispatch", _random, seed, repeats=1, is_workload=False))
-        targets += _targets(measurements[-1], RANDOM_GAP, RANDOM_SECONDS)
+    for kind, (_, count) in RANDOM_DAYS.items():
+        for seed in range(count * full):
+            ours = measure(f"{kind} {seed}", "sdpdispatch", _random, kind, seed, repeats=1, is_workload=False)
+            measurements.append(ours)
+            targets += _targets(ours, RANDOM_GAP, RANDOM_SECONDS)
     method = (
         "All three are asked for the same gap, and our time includes the check. A peer is stopped after twice our "
         "time, but not before 20 s. On the built-ins the peers get "
         f"three binaries, the convex hull of the minimum times, and {TANGENTS} perspective cuts of each cost; SCIP "
         "also gets the true quadratic, and HiGHS's value is that of the cuts. On PGLib-UC's files they get the "
-        "library's own model. Their gaps are in floating point. A random day has ten units, ramps, a battery and a cap."
+        "library's own model. Their gaps are in floating point. A random day has ten units, ramps, a battery and a cap. "
+        "A standard day has the units of commit-10 with random costs and ramps, wind, two stores and a cap."
     )
     return [Section("Unit commitment", method, measurements, targets)]

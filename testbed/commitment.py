@@ -1,13 +1,14 @@
 """Days with commitment for tests and benchmarks, and PGLib-UC's model as that library prints it."""
 
 import random
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 import sdpdispatch as sd
-from sdpdispatch.model import Case, Period, Store
+from sdpdispatch.model import Case, Commitment, Curve, Period, Store, Unit
 
 
 def random_units(rng: random.Random, count: int) -> list[dict[str, Any]]:
@@ -47,6 +48,29 @@ def random_day(seed: int, units: int = 10, hours: int = 24) -> Case:
     size = capacity // 15
     battery = Store("battery", size, size, 4 * size, 2 * size, "0.93", "0.95")
     return sd.make_case(records, periods=periods, storage=[battery], commit=True)
+
+
+def standard_day(seed: int) -> Case:
+    """The units of commit-10 with other costs, and with ramps and emissions; two peaks, wind and two stores."""
+    rng = random.Random(seed)
+    case = sd.load("commit-10")
+    units = []
+    for unit in case.units:
+        (curve,) = unit.curves
+        ramp = round(float(unit.p_max) * rng.uniform(0.25, 0.6))
+        first = max(ramp, unit.p_min)
+        terms = {"cost_lin": rng.uniform(0.9, 1.1) * float(curve.cost_lin), "emis_quad": rng.uniform(1e-4, 5e-4)}
+        terms |= {"emis_const": rng.uniform(5, 30), "emis_lin": rng.uniform(0.2, 0.6) + float(unit.p_max) / 1000}
+        curve = replace(curve, **{name: f"{value:.4g}" for name, value in terms.items()})
+        rules = replace(unit.commitment, start_ramp=first, stop_ramp=first)
+        units.append(replace(unit, curves=(curve,), ramp_up=ramp, ramp_down=ramp, commitment=rules))
+    units.append(Unit("wind", (Curve(0, 150),), commitment=Commitment(must_run=True, gives_reserve=False)))
+    periods = []
+    for period in case.periods:
+        demand = round(float(period.demand) * rng.uniform(0.85, 0.95))
+        periods.append(Period(demand, reserve=demand // 20, max_outputs={"wind": rng.randint(0, 150)}))
+    stores = [Store("battery", 60, 60, 120, 60, "0.95", "0.95"), Store("pumped", 50, 70, 500, 200, "0.85", "0.9")]
+    return replace(case, units=units).with_periods(periods, stores)
 
 
 class Milp:

@@ -5,8 +5,6 @@ from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from sdpdispatch.exact import work
 from sdpdispatch.exact.arithmetic import Rejected
 from sdpdispatch.formulation.balance import BALANCE
@@ -14,14 +12,14 @@ from sdpdispatch.formulation.dispatch import state
 from sdpdispatch.methods.branch import infeasibility
 from sdpdispatch.methods.branch.price import price_of_more
 from sdpdispatch.methods.multipliers import ABSENT_ROWS, by_family
+from sdpdispatch.methods.runs import in_a_run
 from sdpdispatch.model import Problem
-from sdpdispatch.model.bulk import collecting_rarely
 from sdpdispatch.model.codec import encode_problem
 from sdpdispatch.numeric.twin import twin_of
 from sdpdispatch.proof.dispatch import write_point
 from sdpdispatch.proof.point.sign_change import Point
 from sdpdispatch.proof.tree.lagrangian import OBJECTIVE
-from sdpdispatch.result import Result, Status, certified, prices, unproved
+from sdpdispatch.result import Result, Status, certified, prices
 from sdpdispatch.settings import Settings
 from sdpdispatch.solvers.branch import tree
 from sdpdispatch.solvers.branch.coupling import Coupling
@@ -39,14 +37,7 @@ _CHECK_PER_SETUP = 2.0  # checking the first region takes about this many times 
 
 def solve(problem: Problem, settings: Settings) -> Result:
     """Search in floating point, then let the checker say what the tree and the best dispatch prove."""
-    # The search may overflow; nothing rests on it.
-    with Run(settings.time_limit, settings.progress) as run, np.errstate(all="ignore"), collecting_rarely():
-        try:
-            result = _solve(problem, settings, run)
-        except Stopped as stop:
-            result = unproved(problem, "branch", Status.UNKNOWN, nodes=0, reason=str(stop))
-        timings = {stage: run.timings[stage] for stage in ("build", "solve", "proof")}
-        return result.updated(timings=timings, interrupted=run.interrupted)
+    return in_a_run(_solve, problem, settings)
 
 
 def _solve(problem: Problem, settings: Settings, run: Run) -> Result:

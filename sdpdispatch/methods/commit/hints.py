@@ -8,15 +8,18 @@ from sdpdispatch.formulation.commitment.limits import CEILING
 from sdpdispatch.formulation.commitment.switching import HOT_START
 from sdpdispatch.formulation.day.layout import Day
 from sdpdispatch.formulation.day.reserve import RESERVE
+from sdpdispatch.formulation.dispatch import day_of, state
 from sdpdispatch.formulation.networks.dc import ISLANDS
+from sdpdispatch.model import Problem
 from sdpdispatch.numeric.arrays import Floats, Indices, Mask
 from sdpdispatch.numeric.twin import twin_of
 from sdpdispatch.solvers.mixed.hull import Base
+from sdpdispatch.solvers.mixed.search import Hints
 
 _BALANCES = (BALANCE.family, ISLANDS, AREAS)
 
 
-def capacity_rows(day: Day, has_reserve: list[bool]) -> list[Base]:
+def _capacity_rows(day: Day, has_reserve: list[bool]) -> list[Base]:
     """For each period, the rows that add up to: the running units can meet the demand and the reserve.
 
     The balance alone, turned round, says that their minimum outputs do not exceed the demand.
@@ -42,13 +45,16 @@ def capacity_rows(day: Day, has_reserve: list[bool]) -> list[Base]:
     return bases
 
 
-def periods_of_switches(day: Day) -> Indices:
-    """In the order of the Program's switches."""
-    numbers = {unit.on: period.number for period in day.periods for unit in period.units}
-    return np.array([numbers[switch] for switch in day.program.switches.values()], dtype=np.intp)
+def _periods_of_variables(day: Day) -> Indices:
+    numbers = np.zeros(len(day.program.variables), dtype=np.intp)
+    for period in day.periods:
+        numbers[period.variables] = period.number
+        for _, on, start, rebates, reach in period.units:
+            numbers[[variable for variable in (on, start, *rebates, reach) if variable is not None]] = period.number
+    return numbers
 
 
-class Rebates:
+class _Rebates:
     """Gives each start the rebate that it has earned, even where the objective does not care about cost."""
 
     def __init__(self, day: Day) -> None:
@@ -70,3 +76,12 @@ class Rebates:
                     x[rebate] = 1
                     break
         return self._is_rebate
+
+
+def hints_for(problem: Problem, leaf_seconds: float, lemma_seconds: float) -> Hints:
+    if not problem.case.periods:
+        stages = np.zeros(len(state(problem).variables), dtype=np.intp)
+        return Hints((), stages, lambda x: np.zeros(len(x), dtype=bool), leaf_seconds, lemma_seconds)
+    day = day_of(problem)
+    bases = _capacity_rows(day, [bool(period.reserve) for period in problem.case.periods])
+    return Hints(bases, _periods_of_variables(day), _Rebates(day), leaf_seconds, lemma_seconds)

@@ -12,6 +12,7 @@ from sdpdispatch.formulation.day.layout import Day
 from sdpdispatch.formulation.dispatch import day_of
 from sdpdispatch.methods.branch.infeasibility import without_outputs
 from sdpdispatch.methods.multipliers import ABSENT_ROWS, by_family
+from sdpdispatch.methods.runs import METHOD, in_a_run, left_open, refuted_at_root
 from sdpdispatch.methods.schedule import infeasibility
 from sdpdispatch.model import Problem
 from sdpdispatch.numeric.arrays import Floats
@@ -21,7 +22,7 @@ from sdpdispatch.proof.dispatch import write_point
 from sdpdispatch.proof.point.sign_change import Point
 from sdpdispatch.proof.tree.boxes import MOST_TERMS
 from sdpdispatch.proof.tree.lagrangian import OBJECTIVE
-from sdpdispatch.result import Result, Status, certified, prices, unproved
+from sdpdispatch.result import Result, Status, certified, prices
 from sdpdispatch.settings import Settings
 from sdpdispatch.solvers.branch import tree
 from sdpdispatch.solvers.branch.root import root_of
@@ -32,8 +33,6 @@ from sdpdispatch.solvers.sparse.branching import branch_on_all, branch_on_blocks
 from sdpdispatch.solvers.sparse.pricing import Pricing
 from sdpdispatch.solvers.sparse.standing import Bound, Standing
 from sdpdispatch.solvers.sparse.system import Candidate, SparseSystem
-
-METHOD = "branch"
 
 _TOO_FINE = "the gap asked for is finer than rounding errors allow"
 _STUCK = "no further split or price that the search knows would narrow the gap"
@@ -56,14 +55,7 @@ _BLOCKS_WORK_SHARE = 0.2
 
 def solve(problem: Problem, settings: Settings) -> Result:
     """The result's `values` are those of all the Program's variables."""
-    # The search may overflow; nothing rests on it.
-    with Run(settings.time_limit, settings.progress) as run, np.errstate(all="ignore"):
-        try:
-            result = _solve(problem, settings, run)
-        except Stopped as stop:
-            result = unproved(problem, METHOD, Status.UNKNOWN, nodes=0, reason=str(stop))
-        timings = {stage: run.timings[stage] for stage in ("build", "solve", "proof")}
-        return replace(result, timings=timings, interrupted=run.interrupted)
+    return in_a_run(_solve, problem, settings)
 
 
 def _solve(problem: Problem, settings: Settings, run: Run) -> Result:
@@ -73,8 +65,7 @@ def _solve(problem: Problem, settings: Settings, run: Run) -> Result:
         twin = twin_of(day.program)
         root = root_of(twin)
         if root.region.is_empty:
-            proof = tree.written(None, [*root.steps, ["leaf", {}]], {})
-            return certified(problem, METHOD, "tree", proof, None, 0, nodes=0, reason=without_outputs(root))
+            return refuted_at_root(problem, root, without_outputs(root))
         standing = Standing(SparseSystem(twin, root), settings.gap)
     with run.stage("solve"), Run(settings.time_limit, settings.progress) as searching:
         searching.reserve(_CHECK_PER_SETUP * run.timings["build"])
@@ -203,5 +194,4 @@ def _checked(problem: Problem, settings: Settings, standing: Standing, cause: st
         return result
     if result.status is Status.INFEASIBLE:
         return replace(result, reason=cause)
-    reason = standing.stopped or (_TOO_FINE if standing.is_closed else _STUCK)
-    return replace(result, reason=reason if point else f"no feasible schedule was found or ruled out: {reason}")
+    return left_open(result, standing.stopped or (_TOO_FINE if standing.is_closed else _STUCK))

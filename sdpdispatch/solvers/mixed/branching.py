@@ -8,6 +8,9 @@ from sdpdispatch.solvers.mixed.relaxation import Relaxation, Solution
 _WHOLE = 1e-6
 _MOST_PROBES = 12  # of candidates in one region
 _PROBES_WITHOUT_GAIN = 5
+_DIVE_STEPS = 8  # a dive decides one in so many splits at once
+_COSTLY = 0.1  # of the room below the cutoff
+_FAR = 0.01  # relative: the most room that a dive reckons with
 _RELIABLE = 2  # observations of each side
 _LEAST_GAIN = 1e-3  # as a share of what the region lacks
 
@@ -77,6 +80,33 @@ class Branching:
             if len(splits):
                 return splits, weights, None
         return *self._of_mixtures(solution, x, allowed), x
+
+    def dive(self, solution: Solution, allowed: Mask, cutoff: float) -> Floats | None:
+        """A point below the cutoff, from taking the nearer side of the splits that are all but decided.
+
+        Where that costs much, the other side of the first is tried too.
+        """
+        highs = self._relaxation.highs
+        basis = highs.getBasis()
+        while True:
+            splits, weights, point = self.candidates(solution, allowed)
+            if point is not None:
+                break
+            order = np.argsort(abs(weights - weights.round()))[: 1 + len(splits) // _DIVE_STEPS]
+            tried = []
+            for places, is_nearer in [(order, True)] * (len(order) > 1) + [(order[:1], True), (order[:1], False)]:
+                region = allowed
+                for place in places.tolist():
+                    region = self._layout.sides(region, splits[place])[int((weights[place] > 0.5) == is_nearer)]
+                if (found := self._relaxation.point(region)) is not None and found.value < cutoff:
+                    tried.append((found, region))
+                    if found.value - solution.value <= _COSTLY * min(cutoff - solution.value, _FAR * abs(found.value)):
+                        break
+            if not tried:
+                break
+            solution, allowed = min(tried, key=lambda pair: pair[0].value)
+        highs.setBasis(basis)
+        return point
 
     def observe(self, split: int, side: int, weight: float, gain: float) -> None:
         self._gains[side, split] += max(gain, 0) / max(1 - weight if side else weight, _WHOLE)

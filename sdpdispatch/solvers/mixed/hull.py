@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import fmpq
 
-from sdpdispatch.exact.polynomial import Polynomial
 from sdpdispatch.formulation.program import Program
 from sdpdispatch.numeric.arrays import Floats, Indices, to_float
 from sdpdispatch.proof.tree.lemmas import added_rows, choices, least_total, lemma
-from sdpdispatch.solvers.mixed.relaxation import add_columns, add_rows, quiet_highs
+from sdpdispatch.solvers.mixed.lagrangian import Lemma
+from sdpdispatch.solvers.mixed.relaxation import add_columns, add_rows, small_highs
 
 _WHOLE = 1e-6
 _LEAST_VIOLATION = 1e-4  # as a share of the most that a packing earns
@@ -94,8 +94,7 @@ class Knapsack:
     def _profits(self, weights: Floats, counts: Indices, point: Floats) -> Floats | None:
         """Under which the point earns more than 1, and no packing does."""
         size = len(point)
-        highs = quiet_highs()
-        highs.setOptionValue("presolve", "off")
+        highs = small_highs()
         gains = point + _LIFTING * np.append(counts, 1)
         most = np.append(np.full(size - 1, _MOST_PROFIT), _MOST_PROFIT * bool(self._most_filler))
         add_columns(highs, np.zeros((0, size)), -gains, np.zeros(size), most)
@@ -132,8 +131,8 @@ class Knapsack:
             "rate": max(rate, 0.0),
         }
 
-    def separate(self, x: Floats) -> tuple[dict[str, Any], Polynomial] | None:
-        """A lemma that the point breaks, and its row."""
+    def separate(self, x: Floats) -> Lemma | None:
+        """One that the point breaks."""
         packed = np.where(self._signs > 0, x[self._items], 1 - x[self._items])
         if self._capacity < 0 or (abs(packed - packed.round()) < _WHOLE).all():
             return None
@@ -145,9 +144,11 @@ class Knapsack:
         for groups in (by_weight, by_value)[: 1 + int(by_value.max() > by_weight.max())]:
             if (data := self._lemma(groups, packed, filler)) is not None:
                 row = lemma(self._program, self._switched, data)
-                terms = [
-                    to_float(slope) * (x[monomial[0][0]] if monomial else 1) for monomial, slope in row.terms.items()
-                ]
-                if sum(terms) > _LEAST_VIOLATION * max((abs(profit) for _, profit in data["items"]), default=1):
-                    return data, row
+                terms = {monomial[0][0]: to_float(slope) for monomial, slope in row.terms.items() if monomial}
+                variables = np.fromiter(terms, np.intp)
+                slopes = np.fromiter(terms.values(), float)
+                constant = to_float(row.constant)
+                largest = max((abs(profit) for _, profit in data["items"]), default=1)
+                if slopes @ x[variables] + constant > _LEAST_VIOLATION * largest:
+                    return Lemma(variables, slopes, constant, data.copy)
         return None

@@ -41,13 +41,14 @@ class Neighbourhood(NamedTuple):
     allowed: Mask  # of the cells
     start: Floats | None = None  # a point in it, to improve on
     frozen: Indices | None = None  # variables that keep their values in that point
+    cutoff: float = np.inf  # no point above it is wanted
 
 
 def find_point(
     relaxation: Relaxation, around: Neighbourhood, gap: float, enough: float, seconds: float, seed: int
 ) -> Found:
     """Within about that gap of the best there, or else with a value that is `enough`."""
-    allowed, start, frozen = around
+    allowed, start, frozen, cutoff = around
     layout = relaxation.layout
     highs = quiet_highs(interruptible=True)
     highs.passModel(relaxation.highs.getLp())
@@ -63,8 +64,9 @@ def find_point(
         "mip_rel_gap": gap,
         "mip_heuristic_effort": _HEURISTIC_EFFORT,
         "random_seed": seed,
+        "objective_target": enough * relaxation.scale,
+        "objective_bound": cutoff * relaxation.scale,
     }
-    highs.setOptionValue("objective_target", enough * relaxation.scale)
     for name, value in options.items():
         highs.setOptionValue(name, value)
     if start is not None:

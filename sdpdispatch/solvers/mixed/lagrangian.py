@@ -1,18 +1,38 @@
 """The bound that the checker will find for some multipliers, in floating point, and how a proof spells them."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sdpdispatch.numeric.arrays import Floats, Mask
+from sdpdispatch.formulation.program import RowName
+from sdpdispatch.numeric.arrays import Floats, Indices, Mask
 from sdpdispatch.proof.tree.lagrangian import key_for, side_of
 from sdpdispatch.proof.tree.lemmas import LEMMA
-from sdpdispatch.solvers.branch.coupling import Multipliers
 from sdpdispatch.solvers.mixed.layout import Layout
 
 _DIGITS = 12  # of a multiplier in a proof
+
+
+class Lemma(NamedTuple):
+    """constant + the sum of slopes times variables <= 0"""
+
+    variables: Indices
+    slopes: Floats
+    constant: float
+    written: Callable[[], dict[str, Any]]
+
+
+class Multipliers(NamedTuple):
+    prices: Floats  # of the Program's rows
+    tangents: dict[int, Floats]
+    lemmas: Indices = np.zeros(0, dtype=np.intp)  # those with a price
+    lemma_prices: Floats = np.zeros(0)
+
+
+def short(value: float) -> float:
+    return float(f"{value:.{_DIGITS}g}")
 
 
 def lowest_points(terms: Floats) -> tuple[Floats, Floats]:
@@ -24,37 +44,43 @@ def lowest_points(terms: Floats) -> tuple[Floats, Floats]:
 
 
 class Lagrangian:
-    """Its prices are for the Program's rows, and then for the first so many lemmas."""
+    """Of the Program's rows, and of all lemmas found so far."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self.lemmas: list[dict[str, Any]] = []
-        self.slopes = layout.slopes
-        self.constants = layout.constants
-        self._own_rows = len(layout.constants)
+        self.lemmas: list[Lemma] = []
+        self.lemma_slopes = sparse.csr_array((0, layout.twin.size))
+        self.lemma_constants = np.zeros(0)
+        self._columns = layout.slopes.T
 
-    def add_lemmas(self, lemmas: list[dict[str, Any]], slopes: sparse.csr_array, constants: Floats) -> None:
+    def add_lemmas(self, lemmas: Sequence[Lemma]) -> Indices:
+        """Returns their numbers."""
+        variables, slopes, constants, _ = zip(*lemmas, strict=True)
+        rows = (np.concatenate(slopes), np.concatenate(variables), np.cumsum([0, *map(len, variables)]))
+        matrix = sparse.csr_array(rows, shape=(len(lemmas), self.layout.twin.size))
+        self.lemma_slopes = sparse.vstack([self.lemma_slopes, matrix], format="csr")
+        self.lemma_constants = np.append(self.lemma_constants, constants)
         self.lemmas += lemmas
-        self.slopes = sparse.vstack([self.slopes, slopes], format="csr")
-        self.constants = np.append(self.constants, constants)
+        return np.arange(len(self.lemmas) - len(lemmas), len(self.lemmas))
 
-    def multipliers(self, prices: Floats, centre: Floats) -> Multipliers:
-        """With signs that are allowed, and with the tangents of the quadratic rows at the centre."""
-        is_equality = np.pad(self.layout.twin.is_equality, (0, len(prices) - self._own_rows))
-        prices = np.where(is_equality, prices, np.maximum(prices, 0))
-        signs = np.append(np.sign(prices), 1).astype(int)  # the objective's is last
+    def multipliers(self, prices: Floats, lemmas: Indices, centre: Floats) -> Multipliers:
+        """From prices of the rows and then of these lemmas. The quadratic rows get their tangents at the centre."""
+        own, further = np.split(prices, [len(self.layout.constants)])
+        own = np.where(self.layout.twin.is_equality, own, np.maximum(own, 0))
+        signs = np.append(np.sign(own), 1).astype(int)  # the objective's is last
         tangents = {row: form.tangent_at(signs[row], centre) for row, form in self.layout.forms.items() if signs[row]}
-        return Multipliers(prices, tangents)
+        return Multipliers(own, tangents, lemmas[further > 0], further[further > 0])
 
     def bound(self, allowed: Mask, multipliers: Multipliers, with_objective: bool = True) -> float:
         layout = self.layout
         cells = layout.cells
-        prices = np.pad(multipliers.prices, (0, len(self.constants) - len(multipliers.prices)))
-        constant = prices @ self.constants + with_objective * layout.objective_constant
-        slopes = prices @ self.slopes + with_objective * layout.objective_slopes
-        weights = (
-            prices[: self._own_rows] @ layout.twin.rows.weights + with_objective * layout.twin.objective.weights[0]
-        )
+        prices = multipliers.prices
+        constant = prices @ layout.constants + with_objective * layout.objective_constant
+        slopes = self._columns @ prices + with_objective * layout.objective_slopes
+        if len(multipliers.lemmas):
+            constant += multipliers.lemma_prices @ self.lemma_constants[multipliers.lemmas]
+            slopes += multipliers.lemma_prices @ self.lemma_slopes[multipliers.lemmas]
+        weights = prices @ layout.twin.rows.weights + with_objective * layout.twin.objective.weights[0]
         squares = np.zeros(len(slopes))
         prices = np.append(prices, with_objective)
         for row, tangent in multipliers.tangents.items():
@@ -74,22 +100,19 @@ class Lagrangian:
         total = float(constant + cells.least(values).sum())
         return -np.inf if np.isnan(total) else total
 
-    def used_lemmas(self, multipliers: Multipliers) -> list[int]:
-        return np.flatnonzero(multipliers.prices[self._own_rows :]).tolist()
-
     def written(self, multipliers: Multipliers, lemma_numbers: Mapping[int, int]) -> dict[str, Any]:
         """`lemma_numbers` are those that the lemmas have in the proof."""
         rows = self.layout.twin.program.rows
         data: dict[str, Any] = {}
         priced = np.flatnonzero(multipliers.prices)
-        for position, price in zip(priced.tolist(), multipliers.prices[priced].tolist(), strict=True):
-            is_own = position < self._own_rows
-            family, number = rows[position].name if is_own else (LEMMA, lemma_numbers[position - self._own_rows])
-            short = float(f"{price:.{_DIGITS}g}")
+        names = [rows[position].name for position in priced.tolist()]
+        names += [RowName(LEMMA, lemma_numbers[number]) for number in multipliers.lemmas.tolist()]
+        prices = np.append(multipliers.prices[priced], multipliers.lemma_prices).tolist()
+        for (family, number), price in zip(names, prices, strict=True):
             if number is None:
-                data[family] = short
+                data[family] = short(price)
             else:
-                data.setdefault(family, []).append([number, short])
+                data.setdefault(family, []).append([number, short(price)])
         return data | {key_for("tangent", row): tangent.tolist() for row, tangent in multipliers.tangents.items()}
 
     def written_factors(self) -> dict[str, Any]:

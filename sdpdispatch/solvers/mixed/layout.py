@@ -97,7 +97,10 @@ class Layout:
             self.forms[row] = QuadraticForm(support, matrix, (ends[1] - ends[0])[support])
         if twin.objective.polynomials.degrees[0] == 2:
             support, matrix = twin.objective.polynomials.quadratic_form(0)
-            self.forms[OBJECTIVE] = QuadraticForm(support, matrix, (ends[1] - ends[0])[support])
+            curvatures = twin.objective.weights[0] @ table.without_ripples()(np.array([cells.low, cells.high]), 2)
+            squares = cells.least(np.where(self.is_idle, np.inf, curvatures.min(axis=0) / 2))
+            squares = np.where(np.isfinite(squares), np.maximum(squares, 0), 0)  # an idle cell is a single value
+            self.forms[OBJECTIVE] = QuadraticForm(support, matrix, (ends[1] - ends[0])[support], squares[support])
 
     @cached_property
     def ceiling(self) -> float:

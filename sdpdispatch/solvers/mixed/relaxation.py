@@ -25,16 +25,19 @@ _FEW_CELLS = 5
 _TYPICAL_COST = 1e3  # HiGHS's tolerances are absolute, so the objective is scaled to this
 _LEAST_GAIN = 1e-6  # of a new point in the scaled objective; HiGHS would not take one with less
 _MOST_ROUNDS = 40
-_MOST_TANGENTS = 6  # in one solve
+_MOST_SWINGS = 5  # moves of the tangents, in one solve, that do not halve their error
 _MANY_ROWS = 20_000  # from here on one solve is long, and must look out for Ctrl-C
 _FEW_ROWS = 4000  # below it, the cheaper pricing wins, for most solves take a few steps from a changed basis
 _DEVEX = 1
+
+_PROBE_STEPS = 40
 
 
 class Solution(NamedTuple):
     """Without `x` the region seems to be empty, and the prices are a ray that may show it."""
 
-    prices: Floats
+    prices: Floats  # of the Program's rows, and then of the lemmas
+    lemmas: Indices
     centre: Floats  # of the tangents
     value: float = np.inf
     x: Floats | None = None
@@ -57,6 +60,14 @@ def quiet_highs(interruptible: bool = False) -> Any:
     return highs
 
 
+def small_highs() -> Any:
+    """For many short solves, each from the last one's basis."""
+    highs = quiet_highs()
+    highs.setOptionValue("presolve", "off")
+    highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+    return highs
+
+
 def add_rows(highs: Any, matrix: Any, lower: Floats, upper: Floats) -> None:
     matrix = sparse.csr_array(matrix)
     highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
@@ -68,7 +79,11 @@ def add_columns(highs: Any, matrix: Any, costs: Floats, lower: Floats, upper: Fl
 
 
 class Relaxation:
-    """Its rows are the Program's, then two for each mixed variable, and then the lemmas."""
+    """Its rows are the Program's, then two for each mixed variable, and then the lemmas.
+
+    One that starts at a `centre` is for polishing points. The other must agree with the Lagrangian, and so has the
+    diagonal of the objective's quadratic form on the curves, and a tangent of only the rest.
+    """
 
     def __init__(self, layout: Layout, centre: Floats | None = None) -> None:
         twin = layout.twin
@@ -78,6 +93,8 @@ class Relaxation:
         if len(layout.constants) < _FEW_ROWS:
             self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         self.point_cells: Indices = np.zeros(0, dtype=np.intp)
+        self.lemmas: Indices = np.zeros(0, dtype=np.intp)  # their numbers
+        self._idle_for = np.zeros(0)  # how often each has been slack since it was last tight
         self._point_values = np.zeros((len(twin.sums), 0))
         self._own_rows = len(layout.constants)
         self._links = np.full(twin.size, -1)  # each mixed variable's first row
@@ -90,6 +107,9 @@ class Relaxation:
         self.allowed = layout.everything
         self._lower, self._upper = self.limits(self.allowed)
         self._costs = layout.objective_slopes + twin.objective.weights[0] @ layout.plain_slopes
+        self._squares = np.zeros(twin.size)
+        if centre is None and (form := layout.forms.get(OBJECTIVE)):
+            self._squares[form.support] = form.splitting(1).diagonal * ~layout.is_plain[form.support]
         self._state_variables()
         self._add_first_points()
         self.centre = np.zeros(twin.size)
@@ -132,22 +152,35 @@ class Relaxation:
         matrix = sparse.csc_array((entries, (rows, columns)), shape=(self._first_lemma, count))
         matrix.eliminate_zeros()
         upper = self.allowed[owners].astype(float)
-        add_columns(self.highs, matrix, self.scale * twin.objective.weights[0] @ values, np.zeros(count), upper)
+        costs = twin.objective.weights[0] @ values + self._squares[cells.variable[owners]] * points**2
+        add_columns(self.highs, matrix, self.scale * costs, np.zeros(count), upper)
         self.point_cells = np.append(self.point_cells, owners)
         self._point_values = np.hstack([self._point_values, values])
         self._lower = np.append(self._lower, np.zeros(count))
         self._upper = np.append(self._upper, upper)
 
-    def add_lemmas(self, slopes: sparse.csr_array, constants: Floats) -> None:
+    def add_lemmas(self, numbers: Indices, slopes: sparse.csr_array, constants: Floats) -> None:
         add_rows(self.highs, slopes, np.full(len(constants), -np.inf), -constants)
+        self.lemmas = np.append(self.lemmas, numbers)
+        self._idle_for = np.append(self._idle_for, np.zeros(len(numbers)))
+
+    def drop_lemmas(self, is_slack: Mask, patience: int) -> None:
+        """Those that have now been slack more than so many times in a row."""
+        self._idle_for = (self._idle_for + 1) * is_slack
+        if (is_old := self._idle_for > patience).any():
+            self.highs.deleteRows(int(is_old.sum()), self._first_lemma + np.flatnonzero(is_old))
+            self.lemmas = self.lemmas[~is_old]
+            self._idle_for = self._idle_for[~is_old]
 
     def move_tangents(self, centre: Floats) -> None:
         self.centre = centre
         for row, form in self.layout.forms.items():
             if row == OBJECTIVE:
-                costs = self.scale * (self._costs[form.support] + form.gradient(centre))
+                moved = 2 * self._squares * centre
+                costs = self.scale * (self._costs[form.support] + form.gradient(centre) - moved[form.support])
                 self.highs.changeColsCost(len(costs), form.support, costs)
-                self.highs.changeObjectiveOffset(self.scale * (self.layout.objective_constant - form(centre)))
+                offset = self.layout.objective_constant - form(centre) + self._squares @ centre**2
+                self.highs.changeObjectiveOffset(self.scale * offset)
                 continue
             slopes = self.layout.slopes[[row]].toarray()[0, form.support] + form.gradient(centre)
             for variable, slope in zip(form.support.tolist(), slopes.tolist(), strict=True):
@@ -184,9 +217,21 @@ class Relaxation:
         return status
 
     def probe(self, allowed: Mask) -> float:
-        """The value with the points and the tangents as they are."""
+        """An estimate of the value from below, after a few steps with the points and the tangents as they are."""
         self._restrict(allowed)
-        return self.highs.getObjectiveValue() / self.scale if self._run() == _Status.kOptimal else np.inf
+        self.highs.setOptionValue("simplex_iteration_limit", _PROBE_STEPS)
+        try:
+            status = self._run()
+        finally:
+            self.highs.setOptionValue("simplex_iteration_limit", highspy.kHighsIInf)
+        return np.inf if status in _INFEASIBLE else self.highs.getObjectiveValue() / self.scale
+
+    def point(self, allowed: Mask) -> Solution | None:
+        """One solve with the points and the tangents as they are. None if the region seems to be empty."""
+        self._restrict(allowed)
+        if self._run() != _Status.kOptimal:
+            return None
+        return self._solution(np.zeros(self._first_lemma), is_ray=False)
 
     def _duals(self) -> tuple[Floats, bool] | None:
         """Of all rows, with the signs of multipliers, and whether they are a ray."""
@@ -213,8 +258,10 @@ class Relaxation:
         terms = (
             np.tensordot(weights, self.layout.underestimators[:, :, owners], 1) + duals[links] * cells.of_x[:, owners]
         )
+        squares = (not is_ray) * self.scale * self._squares[cells.variable[owners]]
+        terms += squares * cells.of_square[:, owners]
         points = cells.low[owners] + lowest_points(terms)[0] * cells.width[owners]
-        values = weights @ twin.functions.take(cells.mode[owners])(points)
+        values = weights @ twin.functions.take(cells.mode[owners])(points) + squares * points**2
         gains = np.maximum(-(values + duals[links] * points + duals[links + 1]), 0)
         enough = 0 if is_ray else tolerance * self.scale
         wanted = gains > max(_LEAST_GAIN, enough / max(len(gains), 1))
@@ -226,7 +273,7 @@ class Relaxation:
     def _solution(self, duals: Floats, is_ray: bool) -> Solution:
         prices = np.append(duals[: self._own_rows], duals[self._first_lemma :])
         if is_ray:
-            return Solution(prices, self.centre)
+            return Solution(prices, self.lemmas, self.centre)
         cells = self.layout.cells
         size = self.layout.twin.size
         x, shares = np.split(np.array(self.highs.getSolution().col_value), [size])
@@ -234,31 +281,37 @@ class Relaxation:
         costs = np.array(
             [np.bincount(cells.variable[self.point_cells], shares * own, size) for own in self._point_values]
         )
-        return Solution(
-            prices / self.scale, self.centre, self.highs.getObjectiveValue() / self.scale, x, weights, costs
-        )
+        value = self.highs.getObjectiveValue() / self.scale
+        return Solution(prices / self.scale, self.lemmas, self.centre, value, x, weights, costs)
 
     def _tangent_error(self, solution: Solution) -> float:
         """What the tangents miss at the solution, in the objective."""
         assert solution.x is not None
         step = solution.x - solution.centre
         prices = np.append(solution.prices, 1)  # the objective's is last
-        return sum(abs(prices[row] * form(step)) for row, form in self.layout.forms.items())
+        error = 0.0
+        for row, form in self.layout.forms.items():
+            square = form.tangent_at(-1 if prices[row] < 0 else 1, step)
+            error += abs(prices[row]) * max(abs(form(step)), square @ square)
+        return error
 
     def solve(self, allowed: Mask, tolerance: float) -> Solution | None:
         """Its value is within about `tolerance` of the true curves' hulls. None if HiGHS fails."""
         self._restrict(allowed)
         solution = None
-        moves = 0
+        swings = 0
+        last_error = np.inf
         for _ in range(_MOST_ROUNDS):
             if (found := self._duals()) is None:
                 break
             solution = self._solution(*found)
             is_changed = self._add_wanted_points(*found, tolerance)
-            if solution.x is not None and moves < _MOST_TANGENTS and self._tangent_error(solution) > tolerance:
-                moves += 1
+            error = 0 if solution.x is None else self._tangent_error(solution)
+            if solution.x is not None and swings < _MOST_SWINGS and error > tolerance:
+                swings += error > last_error / 2
+                last_error = error
                 # Full steps can swing between two vertices for ever.
-                self.move_tangents(solution.x if moves <= _MOST_TANGENTS // 2 else (solution.x + self.centre) / 2)
+                self.move_tangents(self.centre + (solution.x - self.centre) / (1 + swings))
             elif not is_changed:
                 break
         return solution

@@ -1,17 +1,19 @@
 """The whole search: the root and its lemmas, and then turns of looking for points and of branching."""
 
 import time
-from collections.abc import Sequence
-from itertools import cycle
+from collections import deque
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import cycle, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 from sdpdispatch.numeric.arrays import Floats, Indices, Mask
-from sdpdispatch.numeric.polynomials import Polynomials
 from sdpdispatch.solvers.mixed.hull import Base, Knapsack
 from sdpdispatch.solvers.mixed.incumbent import Incumbent, Settle
 from sdpdispatch.solvers.mixed.integers import Neighbourhood, find_point
+from sdpdispatch.solvers.mixed.lagrangian import Lemma
 from sdpdispatch.solvers.mixed.layout import Layout
 from sdpdispatch.solvers.mixed.relaxation import Relaxation, Solution
 from sdpdispatch.solvers.mixed.tree import Tree
@@ -20,14 +22,17 @@ from sdpdispatch.solvers.run import OUT_OF_TIME, Run, Stopped
 TOO_LARGE = "the proof has reached the size that can be checked"
 
 _WHOLE = 1e-6
-_LEMMA_SHARE = 0.2  # of the time that is left
-_LEMMA_ROUNDS = 40
-_STALL = 0.002  # of what the root lacks; three rounds of lemmas that gain less are the last
+_LEMMA_SHARE = 0.4  # of the time that is left
+
+_STALL = 0.03  # of what the root lacks; a kind of lemma is given up after some rounds that gain less
+_STALLED_ROUNDS = 2
 _FIRST_TURN = 2.0  # seconds
 _TURN_GROWTH = 1.3
 _TURNS_PER_ROOT = 1.5  # a turn is at least as long as so many solves of the root
-_FEW_SWITCHES = 300  # HiGHS is given all of these at once
-_FIRST_WINDOW = 300  # switches, or else a quarter of all
+_FEW_SWITCHES = 500  # with more, dives are slow, and branching seldom closes a gap
+_ROUNDS_PER_LOOK = 6
+_KNAPSACK_TURN = 0.25  # the share of a turn that one round of them may take
+_LEAST_WINDOW = 70  # switches; the first has a quarter of all
 _WINDOW_GROWTH = 1.08
 _GOLDEN_STEP = 0.382  # from one window's centre to the next, as a share of the stages
 _SLACK_STAGES = 2  # beside a window, in which only the switches are fixed
@@ -45,9 +50,10 @@ class Hints(NamedTuple):
     """What the method knows about its Program."""
 
     bases: Sequence[Base]  # for lemmas
-    stages: Indices  # of each switch; one that follows another in the next stage is tied to it
+    stages: Indices  # of each variable; a switch that follows another in the next stage is tied to it
     settle: Settle
     leaf_seconds: float  # to check one
+    lemma_seconds: float
 
 
 class Search:
@@ -55,13 +61,16 @@ class Search:
         self.layout = layout
         self.incumbent = Incumbent(layout, gap, hints.settle)
         self.relaxation = Relaxation(layout)
-        self.tree = Tree(self.relaxation, self.incumbent, gap)
+        self.tree = Tree(self.relaxation, self.incumbent, gap, hints.stages)
         self.stopped = ""
+        self._is_small = len(layout.switches) <= _FEW_SWITCHES
+        self._turn = _FIRST_TURN
         self._hints = hints
+        self._stages = hints.stages[layout.switches]
         self._gap = gap
         self._run = run
         self._random = np.random.default_rng(0)
-        self._window = max(_FIRST_WINDOW, len(layout.switches) / 4)
+        self._window = max(_LEAST_WINDOW, len(layout.switches) / 4)
         self._centre = 0.0
         self._reaches = cycle(_REACHES)
         self._is_exhausted = False  # HiGHS has nothing better to offer
@@ -69,6 +78,10 @@ class Search:
     @property
     def _is_closed(self) -> bool:
         return self.tree.bound >= self.incumbent.target
+
+    @property
+    def _check_seconds(self) -> float:
+        return self.tree.leaves * self._hints.leaf_seconds + len(self.tree.priced_lemmas) * self._hints.lemma_seconds
 
     def _report(self, stage: str) -> None:
         incumbent = self.incumbent.objective if self.incumbent.candidates else None
@@ -79,33 +92,63 @@ class Search:
         self._report("the root")
         return None if solution is None or solution.x is None else solution
 
-    def _add_lemmas(self, solution: Solution) -> Solution | None:
+    @cached_property
+    def _knapsacks(self) -> deque[Knapsack]:
         program = self.layout.twin.program
         switched = {switch: variable for variable, switch in program.switches.items()}
-        knapsacks = [Knapsack(program, switched, base) for base in self._run.interruptible(self._hints.bases)]
+        return deque(Knapsack(program, switched, base) for base in self._run.interruptible(self._hints.bases))
+
+    def _knapsack_lemmas(self, x: Floats) -> Iterator[Lemma | None]:
+        """A round that runs out of time leaves the other knapsacks to the next."""
+        knapsacks = self._knapsacks
+        ends = time.monotonic() + _KNAPSACK_TURN * self._turn
+        for _ in range(len(knapsacks)):
+            if time.monotonic() < ends:
+                knapsacks.rotate(-1)
+                yield knapsacks[-1].separate(x)
+
+    def _add_lemmas(self, solution: Solution) -> Solution | None:
+        """Each round goes to the kind of lemma that last raised the bound fastest."""
+        kinds = [self.tree.splits.separate, self._knapsack_lemmas]
+        speeds = dict.fromkeys(kinds, np.inf)
+        stalls = dict.fromkeys(kinds, 0)
         ends = time.monotonic() + _LEMMA_SHARE * self._run.remaining
-        values = [solution.value]
-        for _ in range(_LEMMA_ROUNDS):
+        first = solution.value
+        rounds = 0
+
+        def is_in_time(_: object = None) -> bool:
+            return time.monotonic() < ends and not self._run.interrupted
+
+        while speeds and is_in_time() and not self._is_closed:
             assert solution.x is not None
-            found = [
-                cut
-                for knapsack in knapsacks
-                if time.monotonic() < ends and not self._run.interrupted and (cut := knapsack.separate(solution.x))
-            ]
-            if not found:
-                break
-            rows = Polynomials.of([row for _, row in found], self.layout.twin.size)
-            origin = np.zeros(rows.size)
-            self.tree.lagrangian.add_lemmas([data for data, _ in found], rows.jacobian(origin), rows(origin))
-            self.relaxation.add_lemmas(rows.jacobian(origin), rows(origin))
-            if (tightened := self._solve_root()) is None or self._is_closed:
-                return tightened
+            kind = max(speeds, key=speeds.__getitem__)
+            started = time.monotonic()
+            if not self.tree.tighten(solution, list(filter(None, takewhile(is_in_time, kind(solution.x))))):
+                del speeds[kind]
+                continue
+            if (tightened := self._solve_root()) is None:
+                return None
+            gain = tightened.value - solution.value
             solution = tightened
-            values.append(solution.value)
-            scale = min(self.incumbent.target - values[-1], values[-1] - values[0])
-            if len(values) > 3 and values[-1] - values[-4] <= _STALL * scale:
-                break
+            speeds[kind] = gain / (time.monotonic() - started)
+            is_stalled = gain <= _STALL * min(self.incumbent.target - solution.value, solution.value - first)
+            stalls[kind] = (stalls[kind] + 1) * is_stalled
+            if stalls[kind] == _STALLED_ROUNDS:
+                del speeds[kind]
+            rounds += 1
+            if rounds % _ROUNDS_PER_LOOK == 0:
+                self._look_near(solution)
+        if rounds % _ROUNDS_PER_LOOK:
+            self._look_near(solution)
         return solution
+
+    def _look_near(self, solution: Solution) -> None:
+        """For a point near the relaxation's."""
+        if self._is_small and not self._is_closed:
+            self.tree.dive(solution, self.layout.everything)
+            self._report("looking for points")
+        if not (self._is_closed or (self._is_small and self.incumbent.candidates)):
+            self._round(solution, self._turn)
 
     def _fixing(self, fixed: Mask, x: Floats) -> Mask:
         """The region in which these switches are as in x."""
@@ -127,25 +170,27 @@ class Search:
         self._report("looking for points")
         return found.is_finished
 
-    def _round(self, x: Floats, seconds: float) -> None:
+    def _round(self, solution: Solution, seconds: float) -> None:
         """Keep the relaxation's whole switches (RENS; Berthold 2014), or failing that only those that are on."""
+        x = solution.x
+        assert x is not None
         on = x[self.layout.switches]
         for fixed in (abs(on - on.round()) < _WHOLE, on > 1 - _WHOLE):
-            self._look(Neighbourhood(self._fixing(fixed, x)), seconds, _WHOLE_SHARE)
+            self._look(Neighbourhood(self._fixing(fixed, x), cutoff=self.incumbent.objective), seconds, _WHOLE_SHARE)
             if self.incumbent.candidates:
                 break
 
     def _disputed(self, x: Floats, relaxed: Floats, reach: int) -> Mask:
         """The switches that differ from the relaxation's (RINS; Danna et al. 2005), and so many on either side."""
         is_free = abs(x - relaxed)[self.layout.switches] > _WHOLE
-        is_chained = np.diff(self._hints.stages) == 1
+        is_chained = np.diff(self._stages) == 1
         for _ in range(reach):
             is_free = is_free | np.append(is_free[1:] & is_chained, False) | np.append(False, is_free[:-1] & is_chained)
         return is_free
 
     def _in_window(self, x: Floats) -> Neighbourhood:
         """All switches of some stages in a row. The windows go round the stages."""
-        stages = self._hints.stages
+        stages = self._stages
         self._centre = (self._centre + _GOLDEN_STEP) % 1
         distances = abs(stages - self._centre * stages.max())
         radius = np.quantile(distances, self._window / len(stages))
@@ -155,7 +200,7 @@ class Search:
     def _improve(self, relaxed: Floats, seconds: float) -> None:
         """Search around the best point."""
         x = self.incumbent.x
-        if x is None or len(self.layout.switches) <= max(_FEW_SWITCHES, self._window):
+        if x is None or len(self.layout.switches) <= self._window:
             self._is_exhausted = self._look(Neighbourhood(self.layout.everything, x), seconds, _WHOLE_SHARE)
             return
         is_free = self._disputed(x, relaxed, next(self._reaches))
@@ -171,7 +216,7 @@ class Search:
         while not self._is_closed and time.monotonic() < ends:
             if self.tree.leaves * len(self.layout.everything) > _MOST_CHECKED:
                 raise Stopped(TOO_LARGE)
-            if self._run.remaining < self.tree.leaves * self._hints.leaf_seconds:
+            if self._run.remaining < self._check_seconds:
                 raise Stopped(self._run.stop_reason or OUT_OF_TIME)
             self.tree.step()
             self._report(f"{self.tree.nodes} nodes")
@@ -179,30 +224,40 @@ class Search:
     def _search(self) -> None:
         started = time.monotonic()
         solution = self._solve_root()
-        turn = max(_FIRST_TURN, _TURNS_PER_ROOT * (time.monotonic() - started))
-        if solution is not None and solution.x is not None:
-            self._round(solution.x, turn)
-            if not self._is_closed:
-                solution = self._add_lemmas(solution)
-        if solution is None or solution.x is None:
+        if solution is None:
             return
-        if not self._is_closed and self.tree.lagrangian.lemmas:
-            self._round(solution.x, turn)
+        self._turn = max(_FIRST_TURN, _TURNS_PER_ROOT * (time.monotonic() - started))
+        self._look_near(solution)
+        if self._is_closed or (solution := self._add_lemmas(solution)) is None:
+            return
+        assert solution.x is not None
+        if not self._is_small:
+            self._seek_points(solution.x)
+        self._take_turns(solution.x)
+
+    def _seek_points(self, relaxed: Floats) -> None:
+        """With many switches, branching moves the bound far less than better points move the target."""
         has_looked_long = False
+        while not (self._is_closed or self._is_exhausted):
+            lack = self.incumbent.target - self.tree.bound
+            self._improve(relaxed, self._turn)
+            is_stuck = self.incumbent.target - self.tree.bound > (1 - _LEAST_PROGRESS) * lack
+            if is_stuck and not (has_looked_long or self._is_exhausted):
+                has_looked_long = True
+                everything = Neighbourhood(self.layout.everything, self.incumbent.x)
+                self._is_exhausted = self._look(everything, _LONG_LOOK * self._run.remaining, _WHOLE_SHARE)
+            self._turn *= _TURN_GROWTH
+
+    def _take_turns(self, relaxed: Floats) -> None:
+        """Branch, and in between look for points. After a look in vain the next waits longer."""
+        wait = self._turn
         while not self._is_closed:
-            # With many switches, branching moves the bound far less than better points move the target.
-            branches = len(self.layout.switches) <= _FEW_SWITCHES or self._is_exhausted
-            if branches:
-                self._branch(turn)
+            self._branch(wait)
+            before = self.incumbent.objective
             if not (self._is_closed or self._is_exhausted):
-                lack = self.incumbent.target - self.tree.bound
-                self._improve(solution.x, turn / 3 if branches and self.incumbent.candidates else turn)
-                is_stuck = self.incumbent.target - self.tree.bound > (1 - _LEAST_PROGRESS) * lack
-                if is_stuck and not (branches or has_looked_long or self._is_exhausted):
-                    has_looked_long = True
-                    everything = Neighbourhood(self.layout.everything, self.incumbent.x)
-                    self._is_exhausted = self._look(everything, _LONG_LOOK * self._run.remaining, _WHOLE_SHARE)
-            turn *= _TURN_GROWTH
+                self._improve(relaxed, self._turn / 2)
+            self._turn *= _TURN_GROWTH
+            wait = 2 * wait if self.incumbent.candidates and self.incumbent.objective == before else self._turn
 
     def run(self) -> None:
         try:
