@@ -40,7 +40,8 @@ def load_method(problem: Problem, method: str) -> Method:
         from sdpdispatch.methods.ac.method import solve_ac
 
         return solve_ac
-    if problem.case.commit and problem.case.periods:
+    case = problem.case
+    if case.commit and (case.periods or any(unit.heat and case.may_be_off(unit) for unit in case.units)):
         from sdpdispatch.methods.commit import method as commit
 
         return commit.solve

@@ -1,10 +1,11 @@
-"""The commitment that a schedule's outputs imply, and what its starts cost.
+"""The commitment that a claim gives or that its outputs imply, and what its starts cost.
 
 A unit at zero is off, unless it may run at zero too. Then both are possible, and a finding holds for either.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from decimal import Decimal
 
 from flint import fmpq
 
@@ -21,6 +22,23 @@ from sdpdispatch.model.decimals import EXACT, ZERO
 OTHER_START_RULE = "the other start rule, by which a start is hot after at most cold_start_hours hours off"
 
 States = Sequence[Sequence[Range]]  # for each period and unit: from 0 to 0, from 1 to 1, or from 0 to 1
+
+
+def patterns_in(case: Case, figures: Sequence[Decimal] | None) -> list[tuple[bool, ...]] | None:
+    """Each unit's on and off, if a day's figures are all 0 or 1, and could not meet the demand as outputs."""
+    units = len(case.units)
+    if not (case.commit and case.periods and figures and set(figures) <= {0, 1}):
+        return None
+    width, rest = divmod(len(figures), len(case.periods))
+    if rest or width not in (units, units + len(case.storage)) or (case.demand <= width == units + len(case.storage)):
+        return None
+    return [tuple(map(bool, figures[unit::width])) for unit in range(units)]
+
+
+def with_patterns(case: Case, patterns: Sequence[tuple[bool, ...]]) -> Case:
+    pairs = zip(case.units, patterns, strict=True)
+    units = (replace(unit, commitment=replace(unit.commitment, pattern=own)) for unit, own in pairs)
+    return replace(case, units=tuple(units))
 
 
 def _without_min_down(unit: Unit) -> Unit:

@@ -26,7 +26,7 @@ from sdpdispatch.formulation.networks.monitored import always_monitored, is_larg
 from sdpdispatch.formulation.program import Expression, Mode, Program, Row, Variable
 from sdpdispatch.formulation.units import COST, EMISSION
 from sdpdispatch.fronts.reading import Reading
-from sdpdispatch.model import Case, Commitment, Curve, Problem, Unit
+from sdpdispatch.model import Case, Commitment, Curve, Heat, Problem, Unit
 from sdpdispatch.model.decimals import EXACT, ZERO
 
 OBJECTIVE = "objective"
@@ -159,7 +159,13 @@ class Inspection:
         balls = [*map(span, readings), *(each.span.ball() if each.pieces else arb(0) for each in others)]
         for variable, reading in self._further(read).items():
             balls[variable] = span(reading)
-        return Box(balls, [*map(_modes, self._case.units, variables, readings), *(each.modes for each in others)])
+        modes = [*map(_modes, self._case.units, variables, readings), *(each.modes for each in others)]
+        for unit, switch in self._program.switches.items():  # of those that give heat
+            running = [mode for mode in modes[unit] if mode is not variables[unit].modes[-1]]
+            if running and self._heat.get(unit):
+                modes[unit] = running
+            balls[switch] = arb(int(len(running) == len(modes[unit]))).union(arb(int(bool(running))))
+        return Box(balls, modes)
 
     @cached_property
     def _typed(self) -> Box:
@@ -258,7 +264,7 @@ class Inspection:
             if tie.limit is not None
         ]
         for number, claimed in self._heat.items():
-            if heat := (unit := self._case.units[number]).heat:
+            if (heat := (unit := self._case.units[number]).heat) and (claimed or self.state_of(number).low):
                 limited.append((f"the heat of unit {unit.name}", claimed, *heat.limits()))
         for label, typed, least, most in limited:
             low, high = Reading.of(typed)
@@ -271,7 +277,7 @@ class Inspection:
         for number, heat in self._heat.items():
             unit = self._case.units[number]
             output = self._dispatch[number]
-            polygon = unit.heat.polygon() if unit.heat else []
+            polygon = unit.heat.polygon() if unit.heat and (heat or self.state_of(number).low) else []
             if polygon and is_outside(polygon, self._possible.balls[number], span(Reading.of(heat))):
                 distance = distance_to(polygon, float(output), float(heat))
                 message = f"unit {unit.name} at {output} with a heat of {heat} is {distance:.6g} outside its region"
@@ -321,9 +327,8 @@ class Inspection:
         units = []
         for number, (unit, (low, high)) in enumerate(zip(self._case.units, self.narrowed, strict=True)):
             if not self.state_of(number).low:
-                units.append(
-                    unit if self.state_of(number).high else Unit(unit.name, (Curve(ZERO, ZERO),), area=unit.area)
-                )
+                off = Unit(unit.name, (Curve(ZERO, ZERO),), area=unit.area, heat=unit.heat and Heat(ZERO, ZERO))
+                units.append(unit if self.state_of(number).high else off)
                 continue
             least, most = unit.window()
             extra = margin * (unit.p_max - unit.p_min)

@@ -10,7 +10,7 @@ from dataclasses import replace
 from decimal import ROUND_CEILING, Context, Decimal
 from typing import NamedTuple, TypeVar
 
-from sdpdispatch.audits.commitment import OTHER_START_RULE, with_other_start_rule
+from sdpdispatch.audits.commitment import OTHER_START_RULE, patterns_in, with_other_start_rule, with_patterns
 from sdpdispatch.audits.days import DayInspection
 from sdpdispatch.audits.findings import Audit, Detail, Finding, Optimum
 from sdpdispatch.audits.inspection import OBJECTIVE, Inspection
@@ -144,7 +144,13 @@ class Judgement:
 
     def run(self) -> Steps[Audit]:
         figures = {name: _Range(float(value), *Reading.of(value)) for name, value in self._claimed.items()}
-        if self._claim.dispatch is not None:
+        case = self._case
+        if patterns := patterns_in(case, self._claim.dispatch):
+            self._claim = replace(self._claim, dispatch=None)
+            if self._meets_must_run(patterns):
+                case = with_patterns(case, patterns)
+                figures = yield from self._against_commitment(case, figures)
+        elif self._claim.dispatch is not None:
             kind = DayInspection if self._case.periods else Inspection
             claim = self._claim
             problem = Problem(self._case, self._least.get(OBJECTIVE, self._goal))
@@ -160,19 +166,55 @@ class Judgement:
             name = "cost" if self._case.has_cost else "emission"
             yield from self._bound(name, self._least[name], None)
         if self._claim.dispatch is None and "cost" in self._claimed and Finding.SUBOPTIMAL in self._report.findings:
-            yield from self._name_start_rule(self._claimed["cost"])
+            yield from self._name_start_rule(case, self._claimed["cost"])
         return self._report
 
-    def _name_start_rule(self, cost: Decimal) -> Steps[None]:
+    def _meets_must_run(self, patterns: list[tuple[bool, ...]]) -> bool:
+        for unit, pattern in zip(self._case.units, patterns, strict=True):
+            if unit.commitment.must_run and not all(pattern):
+                message = f"unit {unit.name} must run, but is off in {self._case.period_name(pattern.index(False))}"
+                self._find(Detail(Finding.INFEASIBLE, f"commitment of unit {unit.name}", None, message))
+        return not self._report.details
+
+    def _against_commitment(self, fixed: Case, figures: dict[str, _Range]) -> Steps[dict[str, _Range]]:
+        """Hold each figure against the least that these units on and off allow. That stands in for one not claimed."""
+        main = self._target or ("cost" if fixed.has_cost else "emission")
+        names = list(dict.fromkeys([*figures, main] if self._target or not figures else figures))
+        tolerant = with_imbalance(fixed, self._tolerance)
+        results = yield [Task(Problem(tolerant, self._least[name]), self._settings) for name in names]
+        for name, result in zip(names, results, strict=True):
+            if result.status is Status.INFEASIBLE:
+                self._find(Detail(Finding.INFEASIBLE, "commitment", None, result.reason or "no schedule has it"))
+                break
+            if result.status is not Status.OPTIMAL:
+                self._note(f"the least {name} with this commitment was not proved within the gap")
+                self._report = replace(self._report, conclusive=False)
+            if (bound := result.lower_bound) is None:
+                continue
+            shown = bound if result.objective is None else result.objective
+            low = exact(bound, "a bound")
+            self._note(f"the table says only who runs; the {name} is then at least {shown_bound(bound, 10)}")
+            if name in FIGURES and result.objective is not None:
+                self._report = replace(self._report, **{name: shown})  # type: ignore[arg-type]
+            if (claimed := figures.get(name)) is None:
+                figures[name] = _Range(shown, low, exact(shown, "a total"))
+            elif claimed.high < low:
+                message = f"with this commitment the {name} is at least {shown_bound(bound, 10)}"
+                message += f", not {self._claimed[name]}"
+                self._find(Detail(Finding.MISCALCULATED, name, claimed.shown - shown, message))
+        return figures
+
+    def _name_start_rule(self, case: Case, cost: Decimal) -> Steps[None]:
         """Fewer starts are hot under the other rule, so its optimum looks suboptimal under ours."""
-        if (other := with_other_start_rule(self._case)) is None:
+        if (other := with_other_start_rule(case)) is None:
             return
         (result,) = yield [Task(Problem(other, self._least["cost"]), self._settings)]
         low, high = Reading.of(cost)
         if result.status is not Status.OPTIMAL or result.lower_bound is None or result.cost is None:
             return
         if result.lower_bound <= high * (1 + _TRUNCATION) and low * (1 - _TRUNCATION) <= result.cost:
-            self._note(f"the cost {cost} is the least, {result.cost:.10g}, under {OTHER_START_RULE}")
+            given = "" if case is self._case else " with this commitment"
+            self._note(f"the cost {cost} is the least{given}, {result.cost:.10g}, under {OTHER_START_RULE}")
 
     def _inspect(self, inspection: Inspection | DayInspection, figures: dict[str, _Range]) -> Steps[dict[str, _Range]]:
         """Check the dispatch and the arithmetic, and return the figures as they should now be read."""

@@ -8,6 +8,7 @@ from functools import cache, partial
 from typing import Any
 
 from sdpdispatch.api import check_request, require_case
+from sdpdispatch.audits.commitment import patterns_in
 from sdpdispatch.audits.findings import Audit
 from sdpdispatch.audits.judgement import FIGURES, Judgement, Terms, least
 from sdpdispatch.audits.tolerance import check_tolerance
@@ -45,13 +46,13 @@ def _check_day(case: Case, claim: Claim, where: str) -> None:
     if claim.demand is not None or claim.heat_demand is not None:
         raise InputError(f"{where}a claim about a day has no demand of its own; give a schedule with --dispatch")
     width = len(case.units) + len(case.storage)
+    if patterns_in(case, claim.dispatch):
+        return
     if claim.dispatch is not None and len(claim.dispatch) != len(case.periods) * width:
         raise InputError(
             f"{where}there are {len(claim.dispatch)} outputs, and a schedule needs {width} for each of the "
             f"{len(case.periods)} periods; give --dispatch a file with a row for each period"
         )
-    if case.commit and set(claim.dispatch or ()) == {0, 1} and case.demand > len(case.units):
-        raise InputError(f"{where}the table has only 0 and 1; give each unit's output, with 0 where it is off")
 
 
 def _outputs(case: Case, dispatch: Any, storage: Any) -> list[Number]:
@@ -59,6 +60,8 @@ def _outputs(case: Case, dispatch: Any, storage: Any) -> list[Number]:
     outputs: list[Any] = dispatch.split(",") if isinstance(dispatch, str) else list(dispatch)
     if not case.periods or not all(map(is_sequence, outputs)):
         return outputs
+    if case.commit and storage is None and all(len(row) == len(case.units) for row in outputs):
+        return [output for row in outputs for output in row]  # they may say only who runs
     stores = [()] * len(outputs) if storage is None else list(storage)
     for name, rows, count in (("dispatch", outputs, len(case.units)), ("storage", stores, len(case.storage))):
         if len(rows) != len(case.periods) or not all(is_sequence(row) and len(row) == count for row in rows):
@@ -109,7 +112,7 @@ def _check(problem: Problem, claim: Claim, terms: Terms) -> None:
     if claim.emission is not None or not case.has_cost:
         problem.require_one_emission()
     network = case.network
-    if claim.dispatch is not None and network is not None:
+    if claim.dispatch is not None and network is not None and not patterns_in(case, claim.dispatch):
         has_reactive_costs = case.power_flow == "ac" and any(unit.reactive_cost for unit in network.generators)
         if has_reactive_costs or network.live_hvdc_lines():
             raise InputError(

@@ -50,6 +50,7 @@ def _on_network(path: Path, entries: dict[str, Any]) -> Case:
         units=entries.get("units"),
         columns=entries.get("columns"),
         is_day="periods" in entries,
+        commit=bool(entries.get("commit")),
     )
     return replace(case, name=path.stem, **{key: entries[key] for key in LABELS if key in entries})
 

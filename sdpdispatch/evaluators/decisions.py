@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdpdispatch.errors import InputError
 from sdpdispatch.evaluators.population import Population
 from sdpdispatch.formulation.areas import tie_directions
 from sdpdispatch.formulation.commitment.switching import HOT_START, START
@@ -45,6 +46,9 @@ def _hvdc_lines(case: Case) -> int:
 
 def _decisions(problem: Problem) -> Iterator[_Decision]:
     units = len(problem.case.units)
+    for unit in problem.case.units:
+        if unit.heat and problem.case.may_be_off(unit):
+            raise InputError(f"no vector says whether unit {unit.name}, which gives heat, runs; mark it as must_run")
     if not problem.case.periods:
         yield from _of_one_period(problem.case, units)
         return

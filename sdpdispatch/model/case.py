@@ -122,8 +122,8 @@ class Case:
         for unit in self.units:
             if contradiction := unit.contradiction():
                 raise InputError(contradiction)
-            if unit.heat and not unit.commitment.is_always_on:
-                raise InputError(f"unit {unit.name[:60]} gives heat, so it cannot be off; mark it as must_run")
+            if (pattern := unit.commitment.pattern) and len(pattern) != len(self.periods):
+                raise InputError(f"the pattern of unit {unit.name[:60]} needs one entry for each period of a day")
 
     def with_commitment(self, commit: bool | None = True) -> "Case":
         """The same case in which units may be off, or in which all run. None changes nothing."""
@@ -139,9 +139,12 @@ class Case:
             return self
         return replace(self, units=tuple(replace(unit, commitment=FREE) for unit in self.units))
 
+    def may_be_off(self, unit: Unit) -> bool:
+        return bool(self.commit) and not unit.commitment.is_always_on
+
     def output_range(self, unit: Unit) -> tuple[Decimal, Decimal]:
         """One of its units' least and greatest output, running or not."""
-        if self.commit and not unit.commitment.is_always_on:
+        if self.may_be_off(unit):
             return min(unit.p_min, ZERO), max(unit.p_max, ZERO)
         return unit.p_min, unit.p_max
 
@@ -235,6 +238,7 @@ class Case:
         curves = [curve for unit in self.units for curve in unit.curves]
         features = {
             "commitment" + " by the rules of PGLib-UC" * (self.commit == PGLIB_UC): bool(self.commit),
+            "a given pattern of on and off": bool(self.commit) and any(unit.commitment.pattern for unit in self.units),
             "valve points": any(curve.has_valve for curve in curves),
             "prohibited zones": any(unit.zones for unit in self.units),
             "several curves for a unit": len(curves) > len(self.units),

@@ -51,6 +51,7 @@ class Commitment:
     stop_ramp: Decimal | None = None
     starts: tuple[Start, ...] = ()  # from the hottest to the coldest
     gives_reserve: bool = True
+    pattern: tuple[bool, ...] = ()  # whether it runs in each period, where that is given and not chosen
 
     def __post_init__(self) -> None:
         make_exact(self, ["min_up", "min_down"], ["initial_hours", "start_ramp", "stop_ramp"])
@@ -59,6 +60,11 @@ class Commitment:
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false")
         object.__setattr__(self, "starts", tuple(self.starts))
+        object.__setattr__(self, "pattern", tuple(self.pattern))
+        if not all(isinstance(runs, bool) for runs in self.pattern):
+            raise InputError("a pattern must be a list of true and false")
+        if self.must_run and not all(self.pattern):
+            raise InputError("the unit must run, but its pattern has it off")
         self._check_starts()
         if self.must_run and not self.initially_on and not self.may_change_at_once:
             raise InputError(

@@ -102,6 +102,7 @@ OTHER_VALUES = {
     "Store.bus": 2,
     "Period.min_outputs": (("H", 3),),
     "Unit.commitment": Commitment(must_run=True),
+    "Commitment.pattern": (True, False, False, True),
     "Case.areas": (Area("A", 30), Area("B", 30)),
     "Case.ties": (Tie("B", "A"),),
     "Unit.heat": Heat(0, 7),

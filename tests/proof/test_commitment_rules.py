@@ -17,7 +17,7 @@ WITH_A_GAP = [{"cost": "5", "least_hours": "3", "most_hours": "3"}, {"cost": "50
 SPARE = unit(0, 10, cost_lin=2) | {"commitment": {"must_run": True, "gives_reserve": False}}
 
 
-def day(pattern, rebates=(), reserve=0, **commitment):
+def day(pattern, /, rebates=(), reserve=0, **commitment):
     """A unit that runs at 4 where the pattern says so, beside one that makes up the demand of 6."""
     periods = [{"demand": "6"} for _ in pattern]
     periods[-1]["reserve"] = str(reserve)
@@ -59,6 +59,8 @@ def test_a_schedule_at_the_edge_is_accepted(document, cost):
         (changed(day([0, 1], [0], starts=STARTS), {"point.dispatch.7": "0"}), "the start of unit G in period 2"),
         # Its second start follows one hour off, but could claim the rebate of three hours by the first stop.
         (day([0, 1, 0, 1], starts=WITH_A_GAP), "no hot start between 0 and 3 hours"),
+        (day([1, 0]) | {"problem": day([1, 1], pattern=[True, True])["problem"]}, "unit G in period 2 is outside"),
+        (day([1, 1]) | {"problem": day([1, 0], pattern=[True, False])["problem"]}, "unit G in period 2 is outside"),
         (day([1, 0], reserve=1), "the reserve in period 2"),
         # It counts as running for the reserve, and as off for its no-load cost.
         (changed(day([1, 0], reserve=1), {"point.dispatch.6": "1"}), "the commitment of unit G in period 2 contra"),
@@ -70,6 +72,22 @@ def test_a_false_schedule_is_rejected(document, words):
     verdict = verify(document)
     assert not verdict.valid
     assert words in verdict.reason
+
+
+def boiler(heat, runs):
+    """One period, in which it gives that heat and a unit that must run gives the rest of 6."""
+    own = unit(0, 0, cost_const=7) | {"heat": {"heat_min": "2", "heat_max": "9"}}
+    problem = dispatch([own, SPARE | {"heat": {"heat_max": "9", "cost_heat_lin": "3"}}], 1, heat_demand="6")
+    values = [0, 1, heat, 6 - heat, runs]
+    point = {"dispatch": list(map(str, values)), "curves": [1 - runs, 0, 0, 0, 0], "brackets": []}
+    return certificate("tree", problem | {"commit": "standard"}, tree(["leaf", {}]), point=point)
+
+
+def test_a_boiler_gives_heat_only_while_it_runs():
+    assert [verify(document).upper_bound for document in (boiler(6, 1), boiler(0, 0))] == [9, 20]
+    for document in (boiler(6, 0), boiler(1, 1)):
+        assert "the limit on the heat" in verify(document).reason
+    assert "contradicts" in verify(changed(boiler(6, 1), {"point.curves.0": 1})).reason
 
 
 def bound(stated, *proof, **parts):
@@ -128,6 +146,43 @@ def test_a_lemma_needs_linear_rows():
         bound(curved, ["leaf", {}], lemmas=[BOTH])
 
 
+# Where x + y <= 1 the row gives x + y + z >= 2, and where x + y >= 2 that holds anyway.
+SIDES = [{"rows": [[0, 1]], "rate": 1}, {"rows": [], "rate": 1}]
+SPLIT = {"slopes": [[0, -1], [1, -1], [2, -1]], "split": [[0, 1], [1, 1]], "at": 1, "sides": SIDES}
+THREE = program(COVER.variables, x + y + z, at_most_zero("need", 3 - 2 * x - 2 * y - z))
+
+
+def test_a_split_lemma_holds_on_both_sides():
+    assert bound(THREE, ["leaf", {"need": 0.5}]) == 1.5
+    assert bound(THREE, ["leaf", {"lemma": [[0, 1]]}], lemmas=[SPLIT]) == 2
+    for sides in ([SIDES[0], {"rows": [], "rate": 0}], [{"rows": [], "rate": 0}, SIDES[1]]):
+        assert bound(THREE, ["leaf", {"lemma": [[0, 1]]}], lemmas=[SPLIT | {"sides": sides}]) == 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"split": [[0, 1], [2, 1]]}, "variables must be whole"),
+        ({"split": [[0, 0.5]]}, "whole numbers"),
+        ({"at": 0.5}, "whole numbers"),
+        ({"sides": SIDES[:1]}, "two sides"),
+        ({"sides": [SIDES[0], {"rows": [], "rate": -1}]}, "rate is negative"),
+        ({"sides": [{"rows": [[0, -1]], "rate": 1}, SIDES[1]]}, "multiplier of an inequality is negative"),
+        ({"slopes": [[3, 1]]}, "a lemma's variable"),
+        ({"items": []}, "unknown part"),
+    ],
+)
+def test_a_false_split_lemma_is_rejected(changes, words):
+    with pytest.raises(Rejected, match=words):
+        bound(THREE, ["leaf", {}], lemmas=[SPLIT | changes])
+
+
+def test_a_variable_with_two_values_need_not_be_whole():
+    halves = program([either(0, "1/2"), *COVER.variables[1:]], x, *THREE.rows)
+    with pytest.raises(Rejected, match="variables must be whole"):
+        bound(halves, ["leaf", {}], lemmas=[SPLIT])
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_a_lemma_holds_at_every_feasible_point_and_is_tight_at_one(seed):
     rng = random.Random(seed)
@@ -142,3 +197,7 @@ def test_a_lemma_holds_at_every_feasible_point_and_is_tight_at_one(seed):
     points = [list(map(q, (*pair, *rest))) for pair, *rest in grid]
     values = [found(point) for point in points if row(point) <= 0]
     assert max(values) == 0 if values else found.terms == {(): 1}
+    sides = [{"rows": [[0, rng.choice([0, 0.5, 1])]], "rate": rng.choice([0, 1, 3])} for _ in range(2)]
+    anything = [[number, rng.randint(-2, 2)] for number in rng.sample(range(5), 3)]
+    found = lemma(stated, {1: 0}, {"slopes": anything, "split": items, "at": rng.randint(-2, 2), "sides": sides})
+    assert all(found(point) <= 0 for point in points if row(point) <= 0)

@@ -22,11 +22,14 @@ from sdpdispatch.model.commitment import PGLIB_UC
 
 
 def _restrict_modes(builder: Builder, line: Timeline, t: int, may_be_off: bool) -> None:
-    """By must_run and the initial state."""
+    """By must_run, the initial state and a given pattern."""
     commitment = line.unit.commitment
     is_held = line.keeps_initial_state(t)
     may_run = commitment.initially_on or not is_held
     may_be_off = may_be_off and not commitment.must_run and not (is_held and commitment.initially_on)
+    if commitment.pattern:
+        may_run &= commitment.pattern[t]
+        may_be_off &= not commitment.pattern[t]
     if not (may_run and may_be_off):
         output = line.variables[t].output
         variable = builder.variables[output]

@@ -16,7 +16,7 @@ from sdpdispatch.model.decimals import ZERO
 
 _COMMITMENT_FIELDS = (
     *("min_up", "min_down", "initially_on", "initial_hours", "must_run"),
-    *("start_ramp", "stop_ramp", "starts", "gives_reserve"),
+    *("start_ramp", "stop_ramp", "starts", "gives_reserve", "pattern"),
 )
 
 

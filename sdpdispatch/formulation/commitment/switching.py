@@ -32,8 +32,8 @@ def _costing(cost: fmpq) -> tuple[Mode]:
 def add_switch(builder: Builder, line: Timeline, t: int, output: int) -> tuple[int, int]:
     """Whether the unit runs, and whether it starts. A start pays for the coldest category."""
     starts = line.unit.commitment.starts
-    on = builder.add_variable(Variable(line.label("the commitment", t), _BINARY))
-    builder.switches[output] = on
+    if (on := builder.switches.get(output)) is None:  # a unit that gives heat has one already
+        on = builder.switches[output] = builder.add_variable(Variable(line.label("the commitment", t), _BINARY))
     coldest = rational(starts[-1].cost) if starts else _ZERO
     return on, builder.add_variable(Variable(line.label("the start", t), _BINARY, _costing(coldest)))
 

@@ -49,8 +49,10 @@ def add_period(builder: Builder, period: PeriodLayout) -> None:
         if period.hours != 1:
             modes = tuple(_for_hours(mode, period.hours) for mode in modes)
         builder.add_variable(Variable(f"{label} in {period.name}", pieces, modes, role))
+    first = period.variables.start
+    builder.switches |= {first + variable: first + switch for variable, switch in program.switches.items()}
     for row in program.rows:
-        expression = Expression(shifted(row.expression.polynomial, period.variables.start))
+        expression = Expression(shifted(row.expression.polynomial, first))
         builder.add_row(replace(row, label=f"{row.label} in {period.name}", expression=expression))
 
 

@@ -116,11 +116,14 @@ def require_stand_ins_implied(case: Case, network: Network, scale: fmpq) -> None
         for (low, high), generator in zip(map(case.output_range, case.units), network.generators, strict=True)
     ]
     implied = implied_outputs(network, str(case.power_flow), limits, Range(scale, scale))
-    for unit, (low, high) in zip(case.units, implied, strict=True):
-        if low is None or high is None or low < rational(unit.p_min) or high > rational(unit.p_max):
+    for (unit, generator), (low, high) in zip(pairs, implied, strict=True):
+        cuts_low = generator.no_p_min and (low is None or low < rational(unit.p_min))
+        cuts_high = generator.no_p_max and (high is None or high > rational(unit.p_max))
+        if cuts_low or cuts_high:
             raise InputError(
                 f"unit {unit.name} has an infinite limit, and the range of {unit.p_min} to {unit.p_max} MW that stands "
-                "in for it may cut off solutions of this problem; load the file with this demand, or give a limit"
+                "in for it may cut off solutions of this problem; load the file with this demand"
+                f"{' and with commit' * bool(case.commit)}, or give a limit"
             )
 
 

@@ -162,6 +162,7 @@ def read_matpower(
     units: StrPath | None = None,
     columns: str | Sequence[str] | None = None,
     is_day: bool = False,
+    commit: bool = False,
 ) -> Case:
     """The case in a `.m` or `.mat` file. `units` is a table with a `bus` column whose curves replace the file's."""
     if columns is not None and units is None:
@@ -178,7 +179,8 @@ def read_matpower(
     with blamed_on(path):
         load = network.load if demand is None else exact(demand, "--demand")
         network, limits = _with_limits(fields, network, table, given)
-        built = generating_units(fields, network, with_stand_ins(network, power_flow, load, limits), table, given)
+        finite = with_stand_ins(network, power_flow, load, limits, commit)
+        built = generating_units(fields, network, finite, table, given)
         has_costs = table is not None and not table.columns.isdisjoint(COST_COLUMNS)
         notes = (
             *_model_notes(fields, network, power_flow, is_pglib),

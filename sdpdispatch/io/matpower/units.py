@@ -81,13 +81,15 @@ def _rounded(value: fmpq, rounding: str) -> Decimal:
 
 
 def with_stand_ins(
-    network: Network, power_flow: str, demand: Decimal, limits: list[Limits]
+    network: Network, power_flow: str, demand: Decimal, limits: list[Limits], commit: bool = False
 ) -> list[tuple[Decimal, Decimal]]:
     """The limits, with one that the network implies for each that is infinite."""
     if all(low is not None and high is not None for low, high in limits):
         return limits  # type: ignore[return-value]
     scale = max(fmpq(_HEADROOM), rational(demand) / rational(network.load) if network.load else fmpq(0))
     given = [(None if low is None else rational(low), None if high is None else rational(high)) for low, high in limits]
+    if commit:  # any other may be off
+        given = [(low and min(low, fmpq(0)), high and max(high, fmpq(0))) for low, high in given]
     implied = implied_outputs(network, power_flow, given, Range(fmpq(0), scale))
     finite = []
     for number, ((low, high), (least, most)) in enumerate(zip(limits, implied, strict=True), 1):

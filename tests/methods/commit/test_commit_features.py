@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import sdpdispatch as sd
-from sdpdispatch.model import Commitment, Curve, Period, Store, Unit
+from sdpdispatch.model import Case, Commitment, Curve, Period, Store, Unit
 from testbed.commitment import random_library_file
 
 EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
@@ -89,6 +89,38 @@ def test_a_line_binds_only_because_a_unit_is_off():
     assert sd.solve(case, commit=True).cost == pytest.approx(min(filter(None, costs)), rel=2e-6)
 
 
+def test_a_generator_without_a_limit_may_replace_all_others(write):
+    """The other's minimum is above the load, so with it running the first would have no room."""
+    network = write(
+        """function mpc = two
+        mpc.baseMVA = 100;
+        mpc.bus = [1 3 0 0 0 0 1 1 0 110 1 1.1 0.9; 2 1 100 0 0 0 1 1 0 110 1 1.1 0.9];
+        mpc.gen = [1 0 0 9 -9 1 100 1 Inf 0; 2 0 0 9 -9 1 100 1 2000 1990];
+        mpc.branch = [1 2 0 0.1 0 0 0 0 0 0 1 -360 360];
+        mpc.gencost = [2 0 0 2 3 0; 2 0 0 2 1 0];
+        """,
+        "two.m",
+    )
+    assert sd.solve(sd.load(network, network="dc", commit=True)).cost == pytest.approx(300)
+
+
+def test_offers_in_steps_are_committed_too():
+    """The cheap unit's first step is 50 MW, which the second hour cannot take."""
+    cheap = Unit("cheap", (Curve(50, 80, cost_const=500, cost_rise=300), Curve(80, 100, cost_const=800, cost_rise=600)))
+    case = Case((cheap, Unit("dear", (Curve(0, 100, cost_lin=20),))), 90).with_periods(map(Period, (90, 40)))
+    assert sd.schedule(case, commit=True).cost == pytest.approx(800 + 200 + 800)
+
+
+def test_a_table_of_on_and_off_needs_no_stores_and_keeps_must_run():
+    units = [
+        {"unit": "G", "p_min": 10, "p_max": 90, "cost_lin": 2, "must_run": 1},
+        {"unit": "H", "p_min": 5, "p_max": 9, "cost_lin": 3},
+    ]
+    case = sd.make_case(units, periods=[50, 60], storage=[BATTERY], commit=True)
+    assert sd.audit(case, dispatch=[[1, 0], [1, 0]], cost="220").findings == []
+    assert "must run" in sd.audit(case, dispatch=[[1, 0], [0, 1]]).details[0].message
+
+
 def test_the_command_shows_who_runs_and_what_starts_cost(cli, small, tmp_path):
     result = cli("schedule", *small, "--json", "--report", tmp_path / "day.html").json
     assert result["commitment"] == [[1, 0], [1, 1], [1, 1]]
@@ -128,6 +160,12 @@ def test_an_impossible_day_names_its_period(cli, small, write):
         ("80,0\n100,20\n60,10", "3730", [], ""),
         ("80.00,0\n100.00,20.00\n60.00,10.00", "4000", ["miscalculated"], "other start rule"),
         ("80,0\n100,20\n70,0", None, ["infeasible"], "minimum up time of unit peak in period 3"),
+        ("1,0\n1,1\n1,1", "3730", [], "at least 3729.9"),
+        ("1,0\n1,1\n1,1", "4000", ["suboptimal"], "the least with this commitment, 4000, under the other start"),
+        ("1,1\n1,1\n1,1", None, ["suboptimal"], "300 less"),
+        ("1,1\n1,1\n1,1", "3730", ["miscalculated"], "with this commitment the cost is at least 4029.9"),
+        ("1,0\n1,1\n1,0", None, ["infeasible"], "minimum up time of unit peak in period 3"),
+        ("1,0\n1,0\n1,0", None, ["infeasible"], "the balance in period 2"),
         (None, "4000", ["suboptimal"], "other start rule"),
         (None, "3700", ["impossible"], "below the proved bound"),
     ],

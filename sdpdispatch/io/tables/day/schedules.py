@@ -34,15 +34,24 @@ def _numbered(layout: Layout, case: Case) -> list[Column]:
     return columns if [column.label for column in columns] == [str(n + 1) for n in range(len(case.units))] else []
 
 
+def _are_states(columns: list[Column], case: Case) -> bool:
+    """Whether they say only who runs. The stores need no columns then."""
+    return bool(case.commit) and {cell for column in columns for cell in column.cells} <= {"0", "1"}
+
+
 def _output_columns(layout: Layout, case: Case) -> list[Column]:
     """Without a header they are in the case's order, perhaps after a column that counts the periods."""
     count = len(case.units) + len(case.storage)
     if not any(column.label for column in layout.columns):
+        states = layout.columns[len(layout.columns) > len(case.units) and layout.columns[0].is_counter :]
+        if len(states) == len(case.units) and _are_states(states, case):
+            return states
         columns = layout.columns[len(layout.columns) > count and layout.columns[0].is_counter :]
         if len(columns) == count:
             return columns
     elif columns := claims.output_columns(layout, [unit.name for unit in case.units]) or _numbered(layout, case):
-        return columns + [_store_column(layout, store.name) for store in case.storage]
+        stores = () if _are_states(columns, case) else case.storage
+        return columns + [_store_column(layout, store.name) for store in stores]
     raise InputError(
         f"{layout.grid.source}: a schedule needs a column for each of the {len(case.units)} units, "
         "under their names or as P1, P2, ..."
@@ -65,13 +74,15 @@ def read_schedule_claim(source: StrPath, case: Case, note: Note) -> claims.Claim
     names = [*(unit.name for unit in case.units), *(store.name for store in case.storage)]
     keys = claims.output_keys(names)
 
+    least = len(case.units) if case.commit else len(names)
+
     def holds_schedule(grid: Grid) -> bool:
-        return any(sum(claims.is_output(cell, keys) for cell in row.filled) >= len(names) for row in grid.rows[:_HEAD])
+        return any(sum(claims.is_output(cell, keys) for cell in row.filled) >= least for row in grid.rows[:_HEAD])
 
     grid = read_grid(source, holds_schedule)
     layout = find_layout(grid, lambda label: is_time(label) or claims.is_output(label, keys), least=1)
     columns = _output_columns(layout, case)
-    outputs = [claims.as_output(column, name) for column, name in zip(columns, names, strict=True)]
+    outputs = [claims.as_output(column, name) for column, name in zip(columns, names, strict=False)]
     named = label_columns([column for column in layout.columns if all(column is not own for own in columns)])
     named = [column for column in named if not PERIODS.interpret(column.label).field] or named  # not the lengths
     heats = further.heat_columns(layout, case)

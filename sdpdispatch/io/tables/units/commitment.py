@@ -64,7 +64,7 @@ def is_about_commitment(item: Assigned) -> bool:
 def _marks(reading: Reading, item: Assigned) -> list[bool | None]:
     marks: list[bool | None] = []
     for row, cell in enumerate(item.column.cells):
-        if cell.lower() not in _MARKS and not (is_absent(cell) or is_dash(cell)):
+        if cell and cell.lower() not in _MARKS and not (is_absent(cell) or is_dash(cell)):
             raise InputError(f"{reading.layout.place(row, item.column)}: must_run is 1 or 0, not {cell[:40]!r}")
         marks.append(_MARKS.get(cell.lower()))
     return marks
