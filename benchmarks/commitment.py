@@ -168,7 +168,7 @@ def run(full: bool) -> list[Section]:
         "time, but not before 20 s. On the built-ins the peers get "
         f"three binaries, the convex hull of the minimum times, and {TANGENTS} perspective cuts of each cost; SCIP "
         "also gets the true quadratic, and HiGHS's value is that of the cuts. On PGLib-UC's files they get the "
-        "library's own model. Their gaps are in floating point. A random day has ten units, ramps, a battery and a cap. "
-        "A standard day has the units of commit-10 with random costs and ramps, wind, two stores and a cap."
+        "library's own model. Their gaps are in floating point. A random day has ten units, ramps, a battery and a "
+        "cap. A standard day has the units of commit-10 with random costs and ramps, wind, two stores and a cap."
     )
     return [Section("Unit commitment", method, measurements, targets)]

@@ -194,7 +194,7 @@ def read_pglib_uc(path: Path) -> Case | None:
         try:
             data = json.loads(text, parse_float=Decimal, parse_int=Decimal, object_pairs_hook=without_repeated_keys)
         except json.JSONDecodeError as error:
-            is_cut = error.pos >= len(text.rstrip()) or not text.rstrip().endswith("}")
+            is_cut = error.pos >= len(text.rstrip()) or (error.pos > 0 and not text.rstrip().endswith("}"))
             cause = "the JSON is cut short" if is_cut else f"this is not valid JSON ({error.msg})"
             raise InputError(f"line {error.lineno}, column {error.colno}: {cause}") from None
         except (RecursionError, ArithmeticError):

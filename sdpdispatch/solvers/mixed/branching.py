@@ -8,7 +8,8 @@ from sdpdispatch.solvers.mixed.relaxation import Relaxation, Solution
 _WHOLE = 1e-6
 _MOST_PROBES = 12  # of candidates in one region
 _PROBES_WITHOUT_GAIN = 5
-_DIVE_STEPS = 8  # a dive decides one in so many splits at once
+_DIVE_STEPS = 4  # a dive decides one in so many of the splits that lean its way at once
+_LEANING = 0.7  # the weight from which it tries the upper side first
 _COSTLY = 0.1  # of the room below the cutoff
 _FAR = 0.01  # relative: the most room that a dive reckons with
 _RELIABLE = 2  # observations of each side
@@ -82,9 +83,9 @@ class Branching:
         return *self._of_mixtures(solution, x, allowed), x
 
     def dive(self, solution: Solution, allowed: Mask, cutoff: float) -> Floats | None:
-        """A point below the cutoff, from taking the nearer side of the splits that are all but decided.
+        """A point below the cutoff, from taking the lower side of the splits that lean most to it.
 
-        Where that costs much, the other side of the first is tried too.
+        For a switch that side is on, which seldom ends in a dead end. Where it costs much, the other side is tried too.
         """
         highs = self._relaxation.highs
         basis = highs.getBasis()
@@ -92,12 +93,13 @@ class Branching:
             splits, weights, point = self.candidates(solution, allowed)
             if point is not None:
                 break
-            order = np.argsort(abs(weights - weights.round()))[: 1 + len(splits) // _DIVE_STEPS]
+            order = np.argsort(weights)[: 1 + np.count_nonzero(weights < 1 / 2) // _DIVE_STEPS]
             tried = []
-            for places, is_nearer in [(order, True)] * (len(order) > 1) + [(order[:1], True), (order[:1], False)]:
+            moves = [(order, 0), (order[:1], 0), (order[:1], 1)][len(order) == 1 :]
+            for places, side in moves if weights[order[0]] < _LEANING else reversed(moves):
                 region = allowed
                 for place in places.tolist():
-                    region = self._layout.sides(region, splits[place])[int((weights[place] > 0.5) == is_nearer)]
+                    region = self._layout.sides(region, splits[place])[side]
                 if (found := self._relaxation.point(region)) is not None and found.value < cutoff:
                     tried.append((found, region))
                     if found.value - solution.value <= _COSTLY * min(cutoff - solution.value, _FAR * abs(found.value)):

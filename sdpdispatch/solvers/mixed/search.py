@@ -24,7 +24,9 @@ TOO_LARGE = "the proof has reached the size that can be checked"
 _WHOLE = 1e-6
 _LEMMA_SHARE = 0.4  # of the time that is left
 
-_STALL = 0.03  # of what the root lacks; a kind of lemma is given up after some rounds that gain less
+# A kind of lemma is given up after some rounds that gain less than a share of what the root lacks.
+_STALL = 0.03  # or of what it has gained, if that is less: the incumbent may be poor
+_HOPELESS = 0.01
 _STALLED_ROUNDS = 2
 _FIRST_TURN = 2.0  # seconds
 _TURN_GROWTH = 1.3
@@ -131,7 +133,8 @@ class Search:
             gain = tightened.value - solution.value
             solution = tightened
             speeds[kind] = gain / (time.monotonic() - started)
-            is_stalled = gain <= _STALL * min(self.incumbent.target - solution.value, solution.value - first)
+            lack = self.incumbent.target - solution.value if self.incumbent.candidates else solution.value - first
+            is_stalled = gain <= max(_STALL * min(lack, solution.value - first), _HOPELESS * lack)
             stalls[kind] = (stalls[kind] + 1) * is_stalled
             if stalls[kind] == _STALLED_ROUNDS:
                 del speeds[kind]

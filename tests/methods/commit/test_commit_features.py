@@ -177,6 +177,12 @@ def test_an_audit_judges_a_commitment(cli, small, write, rows, cost, findings, w
     assert words in run.out
 
 
+@pytest.mark.parametrize("table", ["1,0\n1,1\n1,1", "1,1,1\n0,1,1", "Unit/Hour,1,2,3\n1,1,1,1\n2,0,1,1"])
+def test_a_table_of_on_and_off_may_run_either_way(cli, small, write, table):
+    audit = cli("audit", *small, "--dispatch", write(table + "\n", "claim.csv"), "--json").json
+    assert (audit["findings"], audit["cost"]) == ([], pytest.approx(3730))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [

@@ -1,5 +1,6 @@
 """A schedule as papers print it: a row for each period, and a column for each unit and store. Digits stay as typed."""
 
+from decimal import Decimal
 from itertools import chain
 
 from sdpdispatch.errors import InputError
@@ -15,6 +16,7 @@ from sdpdispatch.io.tables.reading import Note, Reading
 from sdpdispatch.io.tables.scaling import Assigned
 from sdpdispatch.model import Case
 
+_STATES = {"0", "1"}
 _HEAD = 20  # rows among which the header is sought
 
 
@@ -36,7 +38,20 @@ def _numbered(layout: Layout, case: Case) -> list[Column]:
 
 def _are_states(columns: list[Column], case: Case) -> bool:
     """Whether they say only who runs. The stores need no columns then."""
-    return bool(case.commit) and {cell for column in columns for cell in column.cells} <= {"0", "1"}
+    return bool(case.commit) and {cell for column in columns for cell in column.cells} <= _STATES
+
+
+def _states_by_unit(grid: Grid, case: Case) -> list[list[str]] | None:
+    """A table of 0 and 1 with a row for each unit, which is numbered or bare. A header may count the periods."""
+    length = len(case.periods)
+    rows = [row.filled for row in grid.rows if not row.is_comment and row.numbers > 1]
+    if rows and rows[0][-length:] == [str(number + 1) for number in range(length)]:
+        del rows[0]
+    if not case.commit or len(rows) != len(case.units) or length == len(case.units):
+        return None
+    are_in_order = all(row[:-length] in ([], [str(number)]) for number, row in enumerate(rows, 1))
+    states = [row[-length:] for row in rows]
+    return states if are_in_order and all(len(own) == length and set(own) <= _STATES for own in states) else None
 
 
 def _output_columns(layout: Layout, case: Case) -> list[Column]:
@@ -73,13 +88,14 @@ def read_schedule_claim(source: StrPath, case: Case, note: Note) -> claims.Claim
         return claims.Claim("", dispatch=claims.listed_numbers(str(source), "the schedule"))
     names = [*(unit.name for unit in case.units), *(store.name for store in case.storage)]
     keys = claims.output_keys(names)
-
     least = len(case.units) if case.commit else len(names)
 
     def holds_schedule(grid: Grid) -> bool:
         return any(sum(claims.is_output(cell, keys) for cell in row.filled) >= least for row in grid.rows[:_HEAD])
 
     grid = read_grid(source, holds_schedule)
+    if states := _states_by_unit(grid, case):
+        return claims.Claim("", dispatch=tuple(map(Decimal, chain(*zip(*states, strict=True)))))
     layout = find_layout(grid, lambda label: is_time(label) or claims.is_output(label, keys), least=1)
     columns = _output_columns(layout, case)
     outputs = [claims.as_output(column, name) for column, name in zip(columns, names, strict=False)]
