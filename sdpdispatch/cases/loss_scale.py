@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Context, Decimal
+from operator import mul
 
 from sdpdispatch.errors import InputError
 from sdpdispatch.io.tables.losses import LossTable
@@ -31,8 +32,7 @@ def check_scale(table: LossTable, units: Sequence[Unit], demand: Decimal) -> lis
     load = min(max((float(demand) - sum(lows)) / (sum(highs) - sum(lows) or 1), 0.0), 1.0)
     outputs = [low + load * (high - low) for low, high in zip(lows, highs, strict=True)]
     loss = sum(
-        left * sum(float(entry) * right for entry, right in zip(row, outputs, strict=True))
-        for left, row in zip(outputs, table.losses.b, strict=True)
+        left * sum(map(mul, map(float, row), outputs)) for left, row in zip(outputs, table.losses.b, strict=True)
     )
     generation = sum(map(abs, outputs))
     if max(highs) < _MOST_PER_UNIT:

@@ -7,7 +7,7 @@ from itertools import filterfalse
 
 from sdpdispatch.errors import InputError
 from sdpdispatch.io.tables.cells.grid import Grid, Row, check_size, clean, parse_grid
-from sdpdispatch.io.tables.cells.numerals import is_dash, is_failed, is_number, split_scale, unify
+from sdpdispatch.io.tables.cells.numerals import are_plain, is_dash, is_failed, is_number, split_scale, unify
 from sdpdispatch.io.tables.cells.rows import is_total, trimmed, with_signs_joined
 from sdpdispatch.io.tables.measures import PER_UNIT, Measure
 from sdpdispatch.io.tables.scaling import measures_in
@@ -26,7 +26,6 @@ _WHOLE_FACTOR = re.compile(rf"(?i)\.?([*/]) ?\(?({_FACTOR})\)?|\(?({_FACTOR})\)?
 _EXTRA_HEADING = re.compile(r"(?i)(row )?(total|sum)s?|remarks?|notes?|comments?|sources?|descriptions?")
 _PER_UNIT = re.compile(r"(?i)per[ -]unit|\bp\.?u\b")
 _PER_MW = re.compile(r"(?i)/ ?mw|mw ?\^?-1|convert")
-_BRACKET_OR_WORD = re.compile(r"[^-+0-9.,eE ]")
 _LONGEST_NAME = 4  # of a part, so that baseMVA is none
 _NUMBERED = re.compile(r"(?i)(?:b|p|pg|g|u|unit|gen|generator|row|col|column|[ij] ?=)?[ _.#]?([0-9]+)")
 
@@ -239,11 +238,12 @@ class _Splitter:
 
     def take(self, row: Row) -> None:
         parts = self.parts
+        if parts.b.lines and self.width is None and not row.is_comment and are_plain(row.cells):
+            return self.current.lines.append(Line(row.line, "", list(row.cells), len(row.cells) - 1))
         place = self.grid.place(row.line)
         if statement := _RESCALING.fullmatch(unify(row.text[:300])):
             return self._rescale(statement, place)
-        stated = measures_in(row.text) if _BRACKET_OR_WORD.search(row.text) else ()
-        measure = next((each for each in stated if each.power not in ("", PER_UNIT)), None)
+        measure = next((each for each in measures_in(row.text) if each.power not in ("", PER_UNIT)), None)
         row = self._without_extras(row)
         cells = trimmed([re.sub(r"^[#%/ ]+", "", row.text)] if row.is_comment else row.cells)
         if not cells:

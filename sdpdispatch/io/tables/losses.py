@@ -8,7 +8,7 @@ from decimal import Decimal
 from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.files import StrPath
 from sdpdispatch.io.tables.cells.grid import Grid, read_grid
-from sdpdispatch.io.tables.cells.numerals import Notation, is_dash, scaled
+from sdpdispatch.io.tables.cells.numerals import Notation, are_plain, is_dash, scaled
 from sdpdispatch.io.tables.cells.rows import trimmed
 from sdpdispatch.io.tables.loss_parts import Line, Part, Parts, label_number, parse_matrix, split_parts
 from sdpdispatch.io.tables.measures import Measure, power_steps
@@ -40,6 +40,8 @@ def _drop_counter(lines: list[Line], size: int) -> None:
 
 def _mirrored(lines: Sequence[Line], size: int) -> list[list[str]] | None:
     """All of B, if `lines` are its lower or its upper triangle. Dashes may stand for the other one."""
+    if len(lines[0].cells) == len(lines[-1].cells) == size > 1 and are_plain([*lines[0].cells, *lines[-1].cells]):
+        return None
     rows = [trimmed(["" if is_dash(cell) else cell for cell in line.cells]) for line in lines]
     widths = [len(row) for row in rows]
     # In a lower triangle the rows start at one column, so they end at different ones unless dashes fill them up.
@@ -153,8 +155,8 @@ def build_losses(grid: Grid, names: Sequence[str], power: Measure | None = None)
 
     def read(cells: list[str], line: Line, part: Part) -> list[Decimal]:
         numbers = notation.read(cells, lambda index: f"{grid.place(line.number)}, entry {index + 1}")
-        if None in numbers:
-            raise InputError(f"{grid.place(line.number)}, entry {numbers.index(None) + 1}: the cell is empty")
+        if "" in cells:
+            raise InputError(f"{grid.place(line.number)}, entry {cells.index('') + 1}: the cell is empty")
         factor = exact(f"1e{(part.exponent or 0) + part.rescaled}", f"{grid.source}: the factor")
         known = [number or ZERO for number in numbers]
         return known if factor == 1 else [scaled(number, factor) for number in known]

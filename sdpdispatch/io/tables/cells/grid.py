@@ -28,6 +28,7 @@ _TRAILING_COMMENT = re.compile(r"(?<=[0-9])[ \t]+(?:#|%|//) .*")
 _RULE = re.compile(r"[-=_+:| \t─━═┼]*|```.*|~~~.*")
 _LATEX = re.compile(r"\\(?:hline|(?:top|mid|bottom)rule|centering|(?:begin|end|label|cline)\{.*)|\\\\")
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff\xad\x00]")
+_CLEAN = re.compile("[!-~]*")  # visible ASCII
 _WORD = re.compile(r'"[^"]*"|[^\s(\[]+(?: ?(?:\([^()]{0,80}\)+|\[[^\[\]]{0,80}\])[^\s(\[]*)+|\S+')
 
 
@@ -169,7 +170,7 @@ def parse_grid(text: str, source: str, delimiter: str | None = None) -> Grid:
     count = 0
     for line, raw in split:
         check_size(source, len(rows), count := count + len(raw), len(raw))
-        cells = [clean(cell) for cell in raw]
+        cells = raw if _CLEAN.fullmatch("".join(raw)) else [clean(cell) for cell in raw]
         if delimiter in "|&":
             cells = [_without_markup(cell) for cell in cells]
         if any(cells):

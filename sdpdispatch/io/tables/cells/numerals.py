@@ -80,6 +80,11 @@ def is_number(cell: str) -> bool:
     return 0 < len(cell) <= _LONGEST and bool(_PLAIN.fullmatch(cell) or _marks(_tidy(cell)))
 
 
+def are_plain(cells: Sequence[str]) -> bool:
+    """Whether all are numbers as a program writes them. This is far quicker than asking `is_number` of each."""
+    return all(map(_PLAIN.fullmatch, cells)) and 0 < max(map(len, cells), default=0) <= _LONGEST
+
+
 def is_failed(cell: str) -> bool:
     """What a program or a spreadsheet writes in place of a number that it could not compute."""
     return bool(_FAILED.fullmatch(cell))
