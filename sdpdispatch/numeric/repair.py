@@ -7,10 +7,11 @@ from heapq import heapify, heappop, heappush
 from typing import Any
 
 import numpy as np
-from flint import fmpq
+from flint import arb, fmpq
 from numpy.typing import ArrayLike
 
-from sdpdispatch.exact.arithmetic import Range, Rejected, checking, rational, round_down, round_up
+from sdpdispatch.exact.arithmetic import Range, Rejected, checking, lower_end, rational, round_down, round_up
+from sdpdispatch.exact.polynomial import Polynomial
 from sdpdispatch.formulation.program import Piece
 from sdpdispatch.numeric.arrays import Floats, Indices, Mask, to_float, to_rational
 from sdpdispatch.numeric.newton import ROUNDING, Linearised, clearing_step, move_inside
@@ -29,6 +30,8 @@ _NEGLIGIBLE = 1e-18  # a share of the sum of the values' sizes that is written a
 _FROM_A_BOUND = 1e-9  # how much the room ahead of a variable counts, beside room on both sides
 _BRACKET_SHARE = fmpq(1, 1000)  # of Newton's last step: far more than its error
 _DIGITS = 40
+_MANY_PRODUCTS = 100
+_RESIDUAL_BITS = 30
 _VERTEX_MARGIN = 1e-10  # as a share of the largest value
 _PLACES_BELOW_MARGIN = 2
 _CLEARING_STEPS = 8
@@ -211,7 +214,7 @@ def _exact_point(twin: Twin, pieces: list[Piece], x: Floats, low: Floats, high: 
     x = np.where(abs(x) < _NEGLIGIBLE * abs(x).sum(), np.clip(0.0, low, high), x)
     values = [_written(piece, value) for piece, value in zip(pieces, x.tolist(), strict=True)]
     equations = [row.expression.polynomial for row in twin.program.equalities]
-    residuals = [equation(values) for equation in equations]
+    residuals = [_residual(equation, values) for equation in equations]
     slopes = _equality_slopes(twin, x)
     rooms = [_rooms(row, residual, x, low, high) for row, residual in zip(slopes, residuals, strict=True)]
 
@@ -233,6 +236,16 @@ def _exact_point(twin: Twin, pieces: list[Piece], x: Floats, low: Floats, high: 
         radii[variable] = ends.high - ends.low
         brackets[number] = Bracket(variable, *ends)
     return Point(tuple(values), tuple(piece.mode for piece in pieces), brackets)
+
+
+def _residual(equation: Polynomial, values: list[fmpq]) -> fmpq:
+    """Exact, unless the equation is a long quadratic one. Its bracket forgives a small error, and balls are quicker."""
+    if len(equation.terms) > len(values) + _MANY_PRODUCTS:
+        with checking():
+            ball = equation([arb(value) for value in values])
+            if ball.rel_accuracy_bits() > _RESIDUAL_BITS:
+                return lower_end(ball)
+    return equation(values)
 
 
 def _bracket(root: fmpq, radius: fmpq, piece: Piece) -> Range:

@@ -31,6 +31,7 @@ from sdpdispatch.solvers.isolation import enforced_deadline
 from sdpdispatch.solvers.run import Run, Stopped
 
 _UNPRICED_LEAF = ["leaf", dict[str, Any]()]
+_ROOT_STEPS = ("cut", "narrow", "leaf", "tangents")
 _QUICK_UNITS = 100  # so few are stated in less time than it takes to watch the clock for them
 _CHECK_PER_SETUP = 2.0  # checking the first region takes about this many times as long as stating it
 
@@ -82,9 +83,12 @@ def _best_checked(problem: Problem, settings: Settings, search: Search, point: P
     def checked(proof: dict[str, Any]) -> Result:
         return _checked(problem, settings, search, proof, point)
 
+    proof = search.proof()
+    has_quicker_proof = any(step[0] not in _ROOT_STEPS for step in proof["steps"])
     try:
-        with enforced_deadline(grace=math.inf):  # after an interruption, the check is what the user waits for
-            result = checked(search.proof())
+        # After an interruption, the check is what the user waits for.
+        with enforced_deadline(grace=math.inf) if has_quicker_proof else nullcontext():
+            result = checked(proof)
     except Stopped:
         search.stopped = "the time limit was reached before the whole tree was checked"
         return checked(search.root_proof())
