@@ -38,6 +38,7 @@ class NonlinearProgram:
     upper: ArrayLike | None = None
     scale: ArrayLike | None = None
     # Whether `ipm` may exceed each inequality only by about 1 in its own units, or by what the start does.
+    # The objective and the equalities are then scaled as a large power network needs.
     has_steep_rows: bool = False
 
 

@@ -1,5 +1,6 @@
 """The stages that a large network goes through, on small ones that Clarabel can solve too."""
 
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -58,6 +59,31 @@ def test_an_interruption_after_the_cones_keeps_their_bound(all_are_large):
 
 
 @pytest.mark.slow
+def test_the_cones_end_the_search_at_a_gap_just_above_their_own(all_are_large):
+    case = meshed(0, 12)
+    system = PowerSystem(Problem.of(case))
+    network = relax(system, bus_orders.BusOrders.uniform(system.circuit, 1), [None] * 4)
+    bound = cone_relaxation(network).relaxation.solve("clarabel").value
+    gap = 1 - bound / sd.solve(case, method="ipm").cost
+    stages = []
+    result = sd.solve(case, gap=gap + 1e-5, progress=lambda state: stages.append(state.stage))
+    assert result.status == "optimal"
+    assert not any("SDP" in stage for stage in stages)
+
+
+def test_a_branch_of_almost_no_impedance_leaves_a_proved_point(all_are_large):
+    case = meshed(0, 12)
+    *lines, last = case.network.branches
+
+    def with_reactance(reactance):
+        short = replace(last, resistance=0, reactance=Decimal(reactance), tap=1)
+        return replace(case, network=replace(case.network, branches=(*lines, short)))
+
+    result = sd.solve(with_reactance("1e-7"), method="ipm")
+    assert result.status == "local" and not result.reason
+    assert result.cost == pytest.approx(sd.solve(with_reactance("1e-4"), method="ipm").cost, rel=1e-4)
+
+
 def test_cliques_that_are_too_wide_are_divided(all_are_large, monkeypatch):
     case = meshed(0, 12)
     whole = sd.solve(case, order=1).lower_bound
