@@ -16,6 +16,7 @@ Settle = Callable[[Floats], Mask]
 
 _POLISH = 1e-11  # relative
 _GAP_USED = 0.95  # the rest is for the repair and for the checker's rounding
+_MOST_SPARED = 1e-6
 _LEAST_GAP = 1e-9  # the linear programs are no more accurate
 _MANY_VARIABLES = 8000  # from here on only the last point is made exact
 
@@ -31,7 +32,7 @@ class Candidate(NamedTuple):
 class Incumbent:
     def __init__(self, layout: Layout, gap: float, settle: Settle) -> None:
         self._layout = layout
-        self._gap = max(_GAP_USED * gap, _LEAST_GAP)
+        self._gap = max(_GAP_USED * gap, gap - _MOST_SPARED, _LEAST_GAP)
         self._settle = settle
         self._polisher: Relaxation | None = None
         self._tried: set[bytes] = set()

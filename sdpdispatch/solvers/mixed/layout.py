@@ -15,6 +15,7 @@ from sdpdispatch.solvers.branch.root import Root
 
 _SPARE_CELLS = 4000  # for all cells together whose underestimators are loose or concave
 _MOST_PARTS = 12  # of one such cell
+_OUTWARDS = 1e-15  # relative: the ends of cells are rounded outwards, so neighbours overlap
 _ROUNDING = 1e-9  # relative, in comparing values and slopes
 
 
@@ -113,7 +114,8 @@ class Layout:
     def _runs(self, joins: Mask) -> Indices:
         """Numbers for the runs of adjacent cells. `joins` is for each cell and the next."""
         cells = self.cells
-        is_adjacent = (np.diff(cells.variable) == 0) & (cells.high[:-1] == cells.low[1:]) & ~self.is_idle[1:]
+        meet = np.isclose(cells.high[:-1], cells.low[1:], rtol=_OUTWARDS, atol=0)
+        is_adjacent = (np.diff(cells.variable) == 0) & meet & ~self.is_idle[1:]
         return np.cumsum(np.append(False, ~(joins & is_adjacent)))
 
     @cached_property

@@ -41,7 +41,7 @@ _SLACK_STAGES = 2  # beside a window, in which only the switches are fixed
 _REACHES = (1, 0, 2, 3)
 _WHOLE_SHARE = 0.2  # of the gap, that HiGHS may leave in a search of all stages
 _PART_SHARE = 0.02  # and in a neighbourhood
-_ENOUGH_SHARE = 0.9  # a point so near the bound ends any search
+_ENOUGH_SHARE = 0.94  # a point so near the bound ends any search
 _LEAST_PROGRESS = 0.25  # of the open gap; after a turn in neighbourhoods that closes less, HiGHS gets everything
 _LONG_LOOK = 0.75  # of the time that is left, for that
 _BEFORE_POLISH = 0.9  # the share of the time left that HiGHS may take
@@ -146,11 +146,13 @@ class Search:
         return solution
 
     def _look_near(self, solution: Solution) -> None:
-        """For a point near the relaxation's."""
-        if self._is_small and not self._is_closed:
+        """For a point near the relaxation's. A dive takes many solves, so on a large Program it comes second."""
+        if not (self._is_small or self._is_closed):
+            self._round(solution, self._turn)
+        if not self._is_closed:
             self.tree.dive(solution, self.layout.everything)
             self._report("looking for points")
-        if not (self._is_closed or (self._is_small and self.incumbent.candidates)):
+        if self._is_small and not (self._is_closed or self.incumbent.candidates):
             self._round(solution, self._turn)
 
     def _fixing(self, fixed: Mask, x: Floats) -> Mask:
