@@ -19,6 +19,7 @@ LEAST_EFFORT = 0.25  # that a region counts for, however small its relaxation is
 WIDE_GAP = 1e-3
 NARROW_GAP = 1e-4
 QUICK_ROUND = 0.5
+TIGHTENING_EFFORT = 90.0  # in rough seconds, without a time limit
 
 
 class Node:
@@ -41,7 +42,7 @@ class Node:
             with Run() as tightening, enforced_deadline():
                 tightening.reserve(hierarchy.plain_check_seconds + self.proof_seconds)
                 if time_limit or not self.tightening:
-                    self._tighten(time_limit)
+                    self._tighten(is_patient=bool(time_limit))
         except Stopped as stop:
             self.reason = str(stop)
 
@@ -58,12 +59,12 @@ class Node:
 
     def _tighten_first(self, orders: BusOrders) -> bool:
         if self.tightening is None and orders.groups and orders.effort > QUICK_ROUND and self._can_tighten(WIDE_GAP):
-            self._tighten(None)
+            self._tighten(is_patient=False)
         return self.hierarchy.closes(self.bound)
 
-    def _tighten(self, effort: float | None) -> None:
+    def _tighten(self, is_patient: bool) -> None:
         self.tightening = self.tightening or Tightening(self.hierarchy)
-        self.tightening.search(effort)
+        self.tightening.search(self.hierarchy.settings.time_limit or TIGHTENING_EFFORT, is_patient)
 
     @property
     def bound(self) -> float:

@@ -39,7 +39,7 @@ from sdpdispatch.solvers.sos.sdp.program import Answer, ConicProgram, scored
 
 TOLERANCE = 1e-8
 ITERATIONS = 60
-CLARABEL_OPTIONS = {"static_regularization_constant": 1e-7}
+CLARABEL_OPTIONS = {"static_regularization_constant": 1e-7, "iterative_refinement_enable": False}  # it gains nothing
 # A new limit stays behind the relaxation's by this share of the old range, which pays for the dual's residual.
 # It retreats further by a multiple of the residual that this leaves unpaid.
 MARGIN = 1e-3
@@ -48,8 +48,8 @@ RETREAT = 1.5
 NEGLIGIBLE = 0.1  # of what a proof can spare: its least multipliers are left out, up to this sum
 DIGITS = 12  # after the point, of a new limit
 # The effort of one iteration, in rough seconds.
-EFFORT_PER_ROW = 2e-6
-EFFORT_PER_ENTRY = 1e-7
+EFFORT_PER_ROW = 1.5e-6
+EFFORT_PER_ENTRY = 7e-8
 
 
 class Row(NamedTuple):
@@ -240,7 +240,7 @@ class CutRelaxation:
     def value_at(self, quantity: Quantity, moments: Floats) -> float:
         middle = self._middle(quantity)
         top, bottom = self.moments.fraction(quantity, middle)
-        return _from_quotient(quantity, middle, (top @ moments) / max(bottom @ moments, TOLERANCE))
+        return _from_quotient(quantity, middle, float(top @ moments) / max(float(bottom @ moments), TOLERANCE))
 
     def bound(self) -> Bound:
         return self._solved(self.rows)

@@ -30,9 +30,10 @@ STALLED_AFTER = 4  # visits in a row, none of which
 NARROWED = 0.2  # takes this share off a range
 LEAST_PART = 0.2  # of a range that is split
 LEAST_ROOM = 1e-12  # the product of a value's distances from the ends of its range
-# The search is given up once the gap has not halved for so many visits, or for so many rough seconds.
-PATIENCE = 40
-PATIENT_EFFORT = 20.0
+# The search is given up once the gap has not fallen to this share in so many visits, or in this share of the effort.
+PROGRESS = 0.75
+PATIENCE = 25
+PATIENT_SHARE = 0.2
 
 
 @dataclass
@@ -127,15 +128,15 @@ class Tightening:
     def _cutoff(self) -> float:
         return self._objective - self.hierarchy.closing_gap * (1 - SPARE) * abs(self._objective)
 
-    def search(self, effort: float | None = None) -> None:
-        """Until the gap is closed, or the effort so far reaches that given. Without one, for as long as it pays."""
+    def search(self, effort: float, is_patient: bool = False) -> None:
+        """Until the gap is closed, or the effort so far reaches that given. Unless patient, only while it pays."""
         gap = math.inf
-        while not self.hierarchy.closes(self.bound):
-            if self._objective - self.bound <= gap / 2:
+        while not self.hierarchy.closes(self.bound) and self.effort < effort:
+            if is_patient or self._objective - self.bound <= PROGRESS * gap:
                 gap = self._objective - self.bound
                 last_visit = self._visits.total() + PATIENCE
-                last_effort = self.effort + PATIENT_EFFORT
-            if self.effort >= (effort or last_effort) or (effort is None and self._visits.total() >= last_visit):
+                last_effort = self.effort + PATIENT_SHARE * effort
+            if self.effort >= last_effort or self._visits.total() >= last_visit:
                 return
             Run.current().reserve(self.hierarchy.plain_check_seconds + self.proof_seconds)
             cell = min((cell for cell in self.root.cells() if not cell.children), key=lambda cell: cell.bound)
