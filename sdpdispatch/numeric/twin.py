@@ -158,7 +158,7 @@ class Twin:
         x = np.zeros(self.size)
         x[: len(given)] = given
         modes = self.first_mode.copy()
-        modes[: len(given)] += own_modes
+        modes[: len(given)] += np.asarray(own_modes, dtype=np.intp)
         return x, modes
 
     def completed(self, start: Sequence[float]) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from sdpdispatch.model import Case, Curve, Goal, Losses, Problem, Unit
 from sdpdispatch.model.decimals import total
-from sdpdispatch.papers.evaluation import Evaluator
+from sdpdispatch.papers.evaluation import UnitCurves
 
 
 def _draw(rng, low, high):
@@ -43,7 +43,7 @@ def random_problem(seed, convex=True, largest=30):
     curves = [_curve(rng, power, money, kinds if convex else [*kinds, "concave"]) for _ in range(size)]
     if size > 2 and rng.random() < 0.3:
         curves[1] = curves[0]
-    arrays = Evaluator(Case(tuple(Unit("G", (curve,)) for curve in curves), 1))
+    arrays = UnitCurves(Case(tuple(Unit("G", (curve,)) for curve in curves), 1))
     low, high = arrays.low, arrays.high
     shares = rng.random(size) ** rng.choice([0.1, 1, 1, 10])
     inside = low + shares * (high - low)  # a feasible dispatch, from which the demand and the caps are made
