@@ -33,6 +33,7 @@ from sdpdispatch.solvers.run import Run, Stopped
 _UNPRICED_LEAF = ["leaf", dict[str, Any]()]
 _ROOT_STEPS = ("cut", "narrow", "leaf", "tangents")
 _QUICK_UNITS = 100  # so few are stated in less time than it takes to watch the clock for them
+_SLOW_ENTRIES = 100_000  # of quadratic forms: with more, even the root's check could break a time limit
 _CHECK_PER_SETUP = 2.0  # checking the first region takes about this many times as long as stating it
 
 
@@ -85,11 +86,14 @@ def _best_checked(problem: Problem, settings: Settings, search: Search, point: P
 
     proof = search.proof()
     has_quicker_proof = any(step[0] not in _ROOT_STEPS for step in proof["steps"])
+    is_dense = sum(form.matrix.size for form in search.coupling.forms.values()) > _SLOW_ENTRIES
     try:
         # After an interruption, the check is what the user waits for.
-        with enforced_deadline(grace=math.inf) if has_quicker_proof else nullcontext():
+        with enforced_deadline(grace=math.inf) if has_quicker_proof or is_dense else nullcontext():
             result = checked(proof)
     except Stopped:
+        if not has_quicker_proof:
+            raise
         search.stopped = "the time limit was reached before the whole tree was checked"
         return checked(search.root_proof())
     if result.objective == 0 and result.status is Status.BOUNDED:  # only an exact bound will do, and no price is exact
