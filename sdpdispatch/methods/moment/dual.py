@@ -21,7 +21,7 @@ _NEAR = 0.02  # to the point, where the local method's errors would drown a quot
 
 
 class Multipliers(NamedTuple):
-    """Constants, by the numbers of a system's constraints."""
+    """Constants, by the numbers of a system's constraints. None is zero, since a proof may hold no zero term."""
 
     equalities: dict[int, float]
     inequalities: dict[int, float]
@@ -35,7 +35,8 @@ class Multipliers(NamedTuple):
         if duals.caps is not None:
             for (variable, name), place in lifting.caps.items():
                 inequalities[place] = duals.caps[twin.sums.index(name), variable]
-        return cls(equalities, {place: price for place, price in inequalities.items() if price > 0})
+        signed = {place: price for place, price in inequalities.items() if price > 0}
+        return cls({place: price for place, price in equalities.items() if price}, signed)
 
     def identity(self, squares: list[dict[str, Any]]) -> dict[str, Any]:
         """With these further terms."""
@@ -139,7 +140,7 @@ def dual_at(lifting: Lifting, multipliers: Multipliers, x: Floats, order: int) -
     if len(coupled):
         # About the point p, t' C t = (t - p)' (C + D) (t - p) + 2 p' C t - p' C p - sum D_i (t_i - p_i)².
         p = point[coupled]
-        constant -= p @ form @ p
+        constant -= float(p @ form @ p)
         series[coupled, 1] += 2 * form @ p
         diagonal = _diagonal(form, _spare_curvatures(series[coupled], p))
         series[coupled, :3] -= diagonal[:, None] * np.column_stack([p**2 + 0.5, -2 * p, np.full(len(p), 0.5)])

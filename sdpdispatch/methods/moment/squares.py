@@ -32,7 +32,7 @@ def nodes(series: Floats) -> tuple[Floats, Floats]:
 
 def values_at(series: Floats, points: Floats, derivative: int = 0) -> Floats:
     """Of each polynomial at its own point."""
-    return chebyshev.chebval(points, chebyshev.chebder(series.T, derivative), tensor=False)
+    return np.asarray(chebyshev.chebval(points, chebyshev.chebder(series.T, derivative), tensor=False), dtype=float)
 
 
 def least_values(series: Floats, guesses: Floats) -> Floats:

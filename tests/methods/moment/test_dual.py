@@ -82,6 +82,13 @@ def test_it_proves_what_branch_and_bound_does(name, no_solver):
     assert result.lower_bound <= other.upper_bound
 
 
+def test_a_price_of_zero(no_solver):
+    fixed = sd.Unit("G", (sd.Curve(5, 5, emis_exp_amp=1, emis_exp_rate=1),))
+    result = sd.solve(sd.Case((fixed,), 5), minimize="emission", method="moment")
+    assert result.status == "optimal"
+    assert result.lower_bound == pytest.approx(np.exp(5))
+
+
 def test_the_solver_takes_over_where_the_multipliers_leave_a_gap():
     """Both costs are concave, so the cheaper unit takes all that it can."""
     curves = [sd.Curve(0, 10, cost_lin=slope, cost_quad="-0.1") for slope in (3, 4)]
