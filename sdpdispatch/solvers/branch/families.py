@@ -18,7 +18,7 @@ from sdpdispatch.solvers.branch.root import Root
 _ALIKE = 0.02  # the share by which ranges, ridges and frequencies may differ in a family
 _SAME_PRICE = 1e-3  # the relative difference of two balances' prices below which their tie is not full
 _LEAST_WEIGHT = 1e-5
-_FRACTIONAL = 0.02  # the least distance of a count from a whole number that is worth a split
+_FRACTIONAL = 1e-3  # the least distance of a count from a whole number that is worth a split
 
 
 def _ridges(root: Root, variable: int) -> list[Mark]:
