@@ -37,8 +37,11 @@ _PLACES_BELOW_MARGIN = 2
 _CLEARING_STEPS = 8
 
 
-def repair(twin: Twin, start: ArrayLike, modes: Indices | None = None) -> Point | None:
-    """The nearby point, or None. Each variable stays on its nearest piece (of its entry in `modes`, if given)."""
+def repair(twin: Twin, start: ArrayLike, modes: Indices | None = None, is_checked: bool = True) -> Point | None:
+    """The nearby point, or None. Each variable stays on its nearest piece (of its entry in `modes`, if given).
+
+    Without `is_checked` it is the first try, which the checker may yet refuse.
+    """
     x = np.array(start, dtype=float)
     if twin.program.has_empty_variable or not np.isfinite(x).all():
         return None
@@ -47,7 +50,7 @@ def repair(twin: Twin, start: ArrayLike, modes: Indices | None = None) -> Point 
         return None
     restorer = _Restorer(twin, chosen)
     for margin in _WIDE_MARGINS_FIRST if min(len(twin.is_equality), twin.size) > _MANY_ROWS else _MARGINS:
-        if (point := restorer.point_near(x, margin)) is not None and _is_feasible(twin, point):
+        if (point := restorer.point_near(x, margin)) is not None and (not is_checked or _is_feasible(twin, point)):
             return point
     return None
 

@@ -5,6 +5,8 @@ from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from sdpdispatch.exact import work
 from sdpdispatch.exact.arithmetic import Rejected
 from sdpdispatch.formulation.balance import BALANCE
@@ -54,9 +56,16 @@ def _solve(problem: Problem, settings: Settings, run: Run) -> Result:
     for proof in infeasibility.proofs_from_limits(coupling, root):
         with suppress(Rejected), run.stage("proof"), enforced_deadline():
             return _refutation(problem, proof, infeasibility.explained(problem, coupling))
+    if twin.is_equality.all() and not np.isfinite(twin.caps).any():  # a repair rarely fails, so check it only once
+        with suppress(Rejected):
+            return _searched(problem, settings, coupling, root, run, is_hasty=True)
+    return _searched(problem, settings, coupling, root, run, is_hasty=False)
+
+
+def _searched(problem: Problem, settings: Settings, coupling: Coupling, root: Root, run: Run, is_hasty: bool) -> Result:
     with run.stage("solve"), Run(settings.time_limit, settings.progress) as searching:
         searching.reserve(_CHECK_PER_SETUP * run.timings["build"])
-        search, point = _search(problem, settings, coupling, root, searching)
+        search, point = _search(problem, settings, coupling, root, searching, is_hasty)
     with run.stage("proof"):
         run.report("checking the proof", None if point is None else search.incumbent.objective)
         return _best_checked(problem, settings, search, point, root)
@@ -67,14 +76,17 @@ def _refutation(problem: Problem, proof: dict[str, Any], reason: str) -> Result:
 
 
 def _search(
-    problem: Problem, settings: Settings, coupling: Coupling, root: Root, run: Run
+    problem: Problem, settings: Settings, coupling: Coupling, root: Root, run: Run, is_hasty: bool
 ) -> tuple[Search, Point | None]:
-    """If the best dispatch cannot be made exactly feasible, search again and check every dispatch."""
+    """If the best dispatch cannot be made exactly feasible, search again and check every dispatch.
+
+    A hasty search that ends at the root, and so is quick to repeat, leaves its dispatch for the checker to try.
+    """
     for careful in (False, True):
         effort = Effort(coupling, run, lambda: work.size_of(encode_problem(problem)))
         search = Search(root, Incumbent(coupling, settings.gap, careful), effort)
         search.run(settings.start and coupling.twin.completed(settings.start).tolist())
-        point = search.incumbent.point()
+        point = search.incumbent.point(is_checked=not is_hasty or search.effort.nodes > 1 or bool(search.stopped))
         if point is not None or search.incumbent.best is None or run.interrupted:
             break
     return search, point

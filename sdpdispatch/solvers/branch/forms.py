@@ -9,6 +9,7 @@ from sdpdispatch.numeric.arrays import Floats, Indices, Mask
 from sdpdispatch.solvers.branch.cells import Region
 
 _LEAST_SCALE = 1e-3  # of the largest
+_SMALL_BLOCK = 15  # a larger one gets a triangular factor, which halves its share of the certificate
 _WORTH_OF_A_GAIN = 1e-6  # a positive entry of the diagonal only decides between otherwise equal splittings
 
 
@@ -75,7 +76,7 @@ def _split(matrix: Floats, widths: Floats) -> Splitting:
         part = _split_block(matrix[block][:, block], widths[block])
         diagonal[block] = part.diagonal
         factors.append(np.zeros((len(part.factor), len(matrix))))
-        factors[-1][:, block] = np.linalg.qr(part.factor, mode="r")  # triangular, to halve the certificate
+        factors[-1][:, block] = np.linalg.qr(part.factor, mode="r") if len(block) > _SMALL_BLOCK else part.factor
     return Splitting(np.vstack(factors or [np.zeros((1, len(matrix)))]), diagonal)
 
 

@@ -46,8 +46,8 @@ class Incumbent:
         """What is above this in floating point is above the target for the checker too."""
         return self.target + SLIGHT * self.tolerance(self.target)
 
-    def point(self) -> Point | None:
-        return None if self.best is None else repair(self.coupling.twin, self.best.x, self.best.modes)
+    def point(self, is_checked: bool = True) -> Point | None:
+        return None if self.best is None else repair(self.coupling.twin, self.best.x, self.best.modes, is_checked)
 
     def improve(self, region: Region, cells: Indices, x: Floats, prices: Floats, promise: float = np.inf) -> None:
         """Try the local minimum near `x`. If its own objective is known to be `promise`, get at least that."""

@@ -107,6 +107,8 @@ class _Polisher:
             own = free[form.support]
             at = places[form.support[own]]
             hessian[at[:, None], at] += 2 * self.prices[line] * form.matrix[own][:, own]
+        if (2 * hessian.diagonal() - abs(hessian).sum(axis=1) > flattest).all():  # convex by Gershgorin's theorem
+            return hessian, np.zeros(len(flattest), dtype=bool)
         values, vectors = np.linalg.eigh(hessian)
         return (vectors * np.maximum(values, flattest.min())) @ vectors.T, hessian.diagonal() <= flattest
 

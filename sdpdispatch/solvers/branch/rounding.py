@@ -189,8 +189,11 @@ def packed(diagnosis: Diagnosis, room: float, core: int, max_states: int) -> lis
     finalists = _FINALISTS + (max_states // _STATES_PER_FINALIST if coupling.caps else 0)
     ranked = [(costs + share * price * abs(imbalances)).argsort()[:finalists] for share in _IMBALANCE_PRICES]
     cells, points = _traced_back(np.concatenate(ranked), stages, minima, base_cells, base)
+    best = _balanced(diagnosis, cells, points)
+    if best.objective < np.inf and not coupling.caps and not diagnosis.is_convex.any():
+        return [best]
     cheap = -len(ranked[-1])  # where variables are smooth they share the imbalance, which only polishing shows
-    return [_balanced(diagnosis, cells, points), Start(np.inf, cells[cheap], points[cheap])]
+    return [best, Start(np.inf, cells[cheap], points[cheap])]
 
 
 def _traced_back(

@@ -33,7 +33,7 @@ class Node:
     multipliers: Multipliers
     ids: NDArray[Any] | None  # of its cells, until it is expanded
     cuts: list[Step] = field(default_factory=list)
-    knapsack: Step | None = None  # the step that closes it, if a plain leaf does not
+    closing: Step | None = None  # the step that closes it, if a plain leaf does not
     branches: Branches | None = None
 
     def walk(self, enough: float) -> Iterator["Node"]:
@@ -98,7 +98,7 @@ def proof(root: Node, incumbent: Incumbent, orders: Orders) -> dict[str, Any]:
         if node.branches and node.bound < weakest:
             steps += node.branches.steps
         else:
-            steps.append(node.knapsack or coupling.step("leaf", node.multipliers))
+            steps.append(node.closing or coupling.step("leaf", node.multipliers))
     split_variables = {step[1] for step in steps if step[0] == "split"}
     groups = {group[0]: group for variable, group in orders.items() if variable in split_variables}
     if incumbent.best is None and weakest >= target:
