@@ -10,9 +10,9 @@ from sdpdispatch.numeric.arrays import Floats, Indices
 from sdpdispatch.numeric.twin import Twin
 from sdpdispatch.proof.tree.lagrangian import OBJECTIVE, key_for, side_of
 from sdpdispatch.solvers.branch.cells import Region, Step
-from sdpdispatch.solvers.branch.counts import Counts
 from sdpdispatch.solvers.branch.forms import QuadraticForm, own_squares
 from sdpdispatch.solvers.branch.selectors import Selectors
+from sdpdispatch.solvers.branch.splits.counts import Counts
 
 _REACH = 4  # times the equalities' constants: a bound further away than this stands for "no bound"
 FAINT_PRICE = 1e-3  # of the typical price

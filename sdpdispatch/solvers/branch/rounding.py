@@ -11,7 +11,7 @@ import numpy as np
 
 from sdpdispatch.numeric.arrays import Floats, Indices
 from sdpdispatch.proof.tree.lagrangian import OBJECTIVE
-from sdpdispatch.solvers.branch.branching import NEGLIGIBLE, Diagnosis
+from sdpdispatch.solvers.branch.splits.diagnosis import NEGLIGIBLE, Diagnosis
 
 _FINALISTS = 8
 _STATES_PER_FINALIST = 100  # with caps, of which the states know nothing

@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 
 from sdpdispatch.numeric.arrays import Floats
-from sdpdispatch.solvers.branch import knapsack, tree
-from sdpdispatch.solvers.branch.branching import Diagnosis, Orders, Split
+from sdpdispatch.solvers.branch import tree
+from sdpdispatch.solvers.branch.bounds import knapsack
+from sdpdispatch.solvers.branch.bounds.relaxation import relax
+from sdpdispatch.solvers.branch.bounds.tangents import tangent_bound
+from sdpdispatch.solvers.branch.bounds.tightening import tightened
 from sdpdispatch.solvers.branch.cells import Knots, Region
-from sdpdispatch.solvers.branch.counts import CountSplit
 from sdpdispatch.solvers.branch.effort import Effort
-from sdpdispatch.solvers.branch.families import Families
 from sdpdispatch.solvers.branch.incumbent import SLIGHT, Incumbent
-from sdpdispatch.solvers.branch.relaxation import relax
 from sdpdispatch.solvers.branch.root import Root
 from sdpdispatch.solvers.branch.rounding import Start, packed, rounded
-from sdpdispatch.solvers.branch.tangents import tangent_bound
-from sdpdispatch.solvers.branch.tightening import tightened
+from sdpdispatch.solvers.branch.splits.counts import CountSplit
+from sdpdispatch.solvers.branch.splits.diagnosis import Diagnosis, Orders, Split
+from sdpdispatch.solvers.branch.splits.families import Families
 from sdpdispatch.solvers.branch.tree import Branches, Node
 
 _REPORT_SECONDS = 0.1

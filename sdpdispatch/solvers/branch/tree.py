@@ -10,11 +10,11 @@ from sdpdispatch.formulation.program import Program
 from sdpdispatch.numeric.arrays import Indices
 from sdpdispatch.proof.tree.cells import beyond, up_to
 from sdpdispatch.proof.tree.symmetry import Swaps, signature
-from sdpdispatch.solvers.branch.branching import Orders, Split
 from sdpdispatch.solvers.branch.cells import Region, Step
-from sdpdispatch.solvers.branch.counts import CountSplit, with_count
 from sdpdispatch.solvers.branch.coupling import Multipliers
 from sdpdispatch.solvers.branch.incumbent import Incumbent
+from sdpdispatch.solvers.branch.splits.counts import CountSplit, with_count
+from sdpdispatch.solvers.branch.splits.diagnosis import Orders, Split
 
 Side = tuple[Multipliers, Indices]  # of a split: the multipliers to start from, and the ids of its cells
 

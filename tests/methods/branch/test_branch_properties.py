@@ -10,8 +10,9 @@ import sdpdispatch as sd
 from sdpdispatch.api import solve_problem
 from sdpdispatch.model import Case, Curve, Unit
 from sdpdispatch.settings import Settings
-from sdpdispatch.solvers.branch import knapsack, search
-from sdpdispatch.solvers.branch.families import Families
+from sdpdispatch.solvers.branch import search
+from sdpdispatch.solvers.branch.bounds import knapsack
+from sdpdispatch.solvers.branch.splits.families import Families
 from testbed.systems import varied, with_dense_losses
 from tests.catalogue import brute_force
 from tests.methods.branch.random_problems import random_problem

@@ -10,10 +10,10 @@ from itertools import pairwise
 import numpy as np
 
 from sdpdispatch.numeric.arrays import Floats, Indices, Mask
-from sdpdispatch.solvers.branch.branching import Diagnosis, Orders, Split
-from sdpdispatch.solvers.branch.counts import CountSplit, Mark, Tally, limits_of
 from sdpdispatch.solvers.branch.coupling import Coupling
 from sdpdispatch.solvers.branch.root import Root
+from sdpdispatch.solvers.branch.splits.counts import CountSplit, Mark, Tally, limits_of
+from sdpdispatch.solvers.branch.splits.diagnosis import Diagnosis, Orders, Split
 
 _ALIKE = 0.02  # the share by which ranges, ridges and frequencies may differ in a family
 _SAME_PRICE = 1e-3  # the relative difference of two balances' prices below which their tie is not full

@@ -13,10 +13,10 @@ from sdpdispatch.exact.arithmetic import Rejected, require
 from sdpdispatch.numeric.arrays import Floats
 from sdpdispatch.proof.tree.knapsack import LARGEST, Knapsack, Outline
 from sdpdispatch.proof.tree.steps import spend_on_states
-from sdpdispatch.solvers.branch.branching import Diagnosis
+from sdpdispatch.solvers.branch.bounds.tightening import priced_again, tightened
 from sdpdispatch.solvers.branch.cells import Knots, Region, Step
 from sdpdispatch.solvers.branch.incumbent import Incumbent
-from sdpdispatch.solvers.branch.tightening import priced_again, tightened
+from sdpdispatch.solvers.branch.splits.diagnosis import Diagnosis
 from sdpdispatch.solvers.run import Run
 
 _PASSES = 10

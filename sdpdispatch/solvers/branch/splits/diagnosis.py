@@ -8,10 +8,10 @@ import numpy as np
 
 from sdpdispatch.numeric.arrays import Floats, Indices
 from sdpdispatch.proof.tree.cells import Cell
+from sdpdispatch.solvers.branch.bounds.relaxation import NOISE, Relaxed
 from sdpdispatch.solvers.branch.cells import Knots, Region
 from sdpdispatch.solvers.branch.coupling import FAINT_PRICE, Coupling
 from sdpdispatch.solvers.branch.kinks import Kinks
-from sdpdispatch.solvers.branch.relaxation import NOISE, Relaxed
 
 Orders = Mapping[int, list[int]]  # for each ordered variable, its group
 

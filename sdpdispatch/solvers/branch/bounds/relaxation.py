@@ -6,9 +6,9 @@ import numpy as np
 
 from sdpdispatch.numeric.arrays import Floats
 from sdpdispatch.proof.tree.lagrangian import OBJECTIVE
+from sdpdispatch.solvers.branch.bounds.dual import Dual, DualPoint
 from sdpdispatch.solvers.branch.cells import Region
 from sdpdispatch.solvers.branch.coupling import Coupling, Multipliers
-from sdpdispatch.solvers.branch.dual import Dual, DualPoint
 
 NOISE = 2e-15  # the rounding error of a line, as a share of its size
 _ROUNDS = 40

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sdpdispatch.numeric.arrays import Floats
+from sdpdispatch.solvers.branch.bounds.relaxation import NOISE
 from sdpdispatch.solvers.branch.cells import Region
 from sdpdispatch.solvers.branch.coupling import Coupling, Multipliers
-from sdpdispatch.solvers.branch.relaxation import NOISE
 
 
 def tangent_bound(coupling: Coupling, region: Region, multipliers: Multipliers, x: Floats) -> float:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from sdpdispatch.solvers.branch.branching import Diagnosis
+from sdpdispatch.solvers.branch.bounds.dual import DualPoint
+from sdpdispatch.solvers.branch.bounds.relaxation import relax
 from sdpdispatch.solvers.branch.cells import Knots, Region, Step
-from sdpdispatch.solvers.branch.dual import DualPoint
-from sdpdispatch.solvers.branch.relaxation import relax
+from sdpdispatch.solvers.branch.splits.diagnosis import Diagnosis
 
 _WORTH_A_STEP = 0.85  # the largest share of the cells that may stay, for the step to save the checker work
 _CLEARANCE = 1.05  # of the room: where a hump is cut, so that its middle is surely dropped
