@@ -17,7 +17,8 @@ from sdpdispatch.solvers.branch.splits.diagnosis import Diagnosis, Orders, Split
 
 _ALIKE = 0.02  # the share by which ranges, ridges and frequencies may differ in a family
 _SAME_PRICE = 1e-3  # the relative difference of two balances' prices below which their tie is not full
-_LEAST_WEIGHT = 1e-5
+_CLEARANCE = 0.1  # between two marks, as a share of the distance between the values that are mixed
+_LEAST_WEIGHT = 1e-5  # of a value that counts as part of the relaxation's solution
 _FRACTIONAL = 1e-3  # the least distance of a count from a whole number that is worth a split
 
 
@@ -107,7 +108,12 @@ class Families:
             return None
         widest = (gaps**2 * shares * (1 - shares)).argmax()
         place = places[widest + 1] - shares[widest] * gaps[widest]
-        return self._tally([Mark(twin, own_mode, float(origins[twin] + place / scales[twin])) for twin in twins])
+        marks = [Mark(member, own_mode, float(origins[member] + place / scales[member])) for member in twins]
+        # A mark beside one that the region has already would gain as little as that did, without end.
+        counts = diagnosis.relaxed.multipliers.counts
+        earlier = (knots[0] for count in counts if len(knots := count.tally.knots.get(marks[0][:2], [])) == 1)
+        clearance = _CLEARANCE * gaps[widest] / scales[twins[0]]
+        return None if any(abs(value - marks[0].value) < clearance for value in earlier) else self._tally(marks)
 
     def _of_all_ridges(self, family: list[int]) -> Tally | None:
         marks = [ridge for member in family for ridge in self._ridges[member]]
