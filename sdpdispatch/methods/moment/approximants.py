@@ -148,7 +148,7 @@ def summed_error(lifting: Lifting) -> float:
 def _bessel(h: Floats, degree: int) -> Floats:
     """I_k(h), with a line for each degree k, by the power series. That spares the import of scipy."""
     degrees = np.arange(degree + 1)[:, None]
-    term: Floats = np.cumprod(np.where(degrees > 0, h / 2 / np.maximum(degrees, 1), 1), axis=0)
+    term = np.cumprod(np.where(degrees > 0, h / 2 / np.maximum(degrees, 1), 1), axis=0, dtype=np.float64)
     total = term
     for count in range(1, _BESSEL_TERMS + int(min(abs(h).max(), MAX_SPREAD))):
         term = term * (h / 2) ** 2 / (count * (count + degrees))
