@@ -9,9 +9,10 @@ import sdpdispatch as sd
 from benchmarks import fronts, moment, releases, scale
 from benchmarks.harness import ROOT, Answer, Section, Target, measure
 from sdpdispatch.cases import units_table
+from testbed.systems import varied, with_dense_losses
 
 VALVE_LOSSES = ROOT / "testbed" / "valve-13-loss.csv"
-DENSE = "moment, korea-140 with a dense B"
+DENSE = "moment, 140 smooth units with a dense B"
 DENSE_SECONDS = 30
 
 
@@ -24,10 +25,13 @@ class Work(NamedTuple):
     repeats: int
 
 
-def _by_moments(label: str, time_limit: float | None = None) -> Answer:
-    case = scale.CASES[label]()
-    goal = "emission" if case.has_emission else "cost"
-    return Answer.of(sd.solve(case, minimize=goal, method="moment", time_limit=time_limit))
+def _by_moments() -> Answer:
+    return Answer.of(sd.solve(scale.CASES[scale.SMOOTH_1000](), minimize="emission", method="moment"))
+
+
+def _dense_by_moments() -> Answer:
+    case = with_dense_losses(varied("eed-40", 140, valves=False))
+    return Answer.of(sd.solve(case, minimize="emission", method="moment", time_limit=DENSE_SECONDS))
 
 
 def _warm_moment() -> None:
@@ -45,7 +49,7 @@ def _works(folder: Path) -> list[Work]:
     from_table = ("solve", str(table), "--demand", str(large.demand), "--minimize", "emission")
     first_command = ("solve", "ieee30", "--minimize", "emission", "--method", "moment")
     return [
-        Work("moment, 1,000 units, least emission", _by_moments, (scale.SMOOTH_1000,), _warm_moment, 6, 1),
+        Work("moment, 1,000 units, least emission", _by_moments, (), _warm_moment, 6, 1),
         Work("10,000 smooth units", scale.solved, (scale.SMOOTH_10000,), scale.warm_up, 3, 2),
         Work("10,000 smooth units, the whole command", moment.command, from_table, None, 3, 2),
         Work("valve-13 with losses", _valve_points_with_losses, (), scale.warm_up, 8, 1),
@@ -66,7 +70,7 @@ def run(full: bool) -> list[Section]:
             targets.append(Target(f"{label}: times as fast", before.seconds / now.seconds, at_least=speed_up))
     if full:
         options = {"repeats": 1, "warm_up": _warm_moment, "is_workload": False}
-        dense = measure(DENSE, "sdpdispatch", _by_moments, scale.DENSE, DENSE_SECONDS, **options)
+        dense = measure(DENSE, "sdpdispatch", _dense_by_moments, **options)
         measurements.append(dense)
         targets.append(Target(f"{DENSE}: seconds", dense.seconds, at_most=DENSE_SECONDS))
     unproved = sum(each.answer.status not in ("optimal", "") for each in measurements if not each.by_peer)
