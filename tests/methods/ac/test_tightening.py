@@ -91,3 +91,10 @@ def test_an_interruption_keeps_what_is_tightened(monkeypatch, tmp_path):
     result = sd.solve(case, progress=interrupt)
     assert (result.status, result.interrupted) == ("bounded", True)
     assert bounds[-1] - 1e-6 <= result.lower_bound <= least
+
+
+def test_the_certificate_stays_within_what_can_be_read(no_raising, monkeypatch, tmp_path):
+    monkeypatch.setattr(search, "MAX_BYTES", 0)
+    result = sd.solve(two_buses(tmp_path, 1.022)[0], gap=1e-4)
+    assert result.status == "bounded"
+    assert all(kind == "leaf" for kind, *_ in result.certificate.document["proof"].get("steps", ()))

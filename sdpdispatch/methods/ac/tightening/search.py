@@ -15,6 +15,7 @@ from sdpdispatch.methods.ac.hierarchy import AcHierarchy
 from sdpdispatch.methods.ac.recovery import recover
 from sdpdispatch.methods.ac.tightening.relaxation import Bound, CutRelaxation, Limit, Moments, short
 from sdpdispatch.numeric.arrays import Floats, to_float
+from sdpdispatch.proof.certificate import MAX_BYTES
 from sdpdispatch.solvers.run import Run
 
 SPARE = 0.01  # of the gap that is asked for, which a bound may give away for a shorter proof
@@ -34,6 +35,7 @@ LEAST_ROOM = 1e-12  # the product of a value's distances from the ends of its ra
 PROGRESS = 0.75
 PATIENCE = 25
 PATIENT_SHARE = 0.2
+BYTES_PER_ENTRY = 70  # in an identity, for each entry of the relaxation's triangles
 
 
 @dataclass
@@ -113,8 +115,18 @@ class Tightening:
         return sum(2 * len(cell.limits) + 1 for cell in self.root.cells())
 
     @property
+    def _identities(self) -> int:
+        return (self.size + 1) // 2
+
+    @property
     def proof_seconds(self) -> float:
-        return (self.size + 1) / 2 * self._moments.relaxation.proof_seconds
+        return self._identities * self._moments.relaxation.proof_seconds
+
+    @property
+    def _has_room(self) -> bool:
+        """Whether the certificate is still well within the size that can be read again."""
+        entries = self._moments.relaxation.program.triangles.shape[0]
+        return self._identities * entries * BYTES_PER_ENTRY < MAX_BYTES / 2
 
     def steps(self) -> Iterator[list[Any]]:
         return self.root.steps({"approximants": self.hierarchy.approximants})
@@ -131,7 +143,7 @@ class Tightening:
     def search(self, effort: float, is_patient: bool = False) -> None:
         """Until the gap is closed, or the effort so far reaches that given. Unless patient, only while it pays."""
         gap = math.inf
-        while not self.hierarchy.closes(self.bound) and self.effort < effort:
+        while not self.hierarchy.closes(self.bound) and self.effort < effort and self._has_room:
             if is_patient or self._objective - self.bound <= PROGRESS * gap:
                 gap = self._objective - self.bound
                 last_visit = self._visits.total() + PATIENCE
