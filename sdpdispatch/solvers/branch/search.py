@@ -52,6 +52,7 @@ _UNEXPLAINED = 0.1  # mixing below this share of the gap does not explain it
 _SWITCHING = (1e-9, 1e-3)  # the weight on other modes that calls for a split: without mixing, and with it
 _RIVAL = 0.01  # with this share of the highest score, a variable's family may be counted
 _MOST_RIVALS = 30
+_LIKENESSES = (0.1, 0.02)  # wide families are counted first, and then the close ones within them
 _FREE_GUESSES = 60
 _NODES_PER_GUESS = 3
 _NOISY_GUESS = 15  # what a guess counts for where rounding errors hide the gap
@@ -79,8 +80,8 @@ class Search:
         return tree.interchangeable(self.coupling.twin.program)
 
     @cached_property
-    def _families(self) -> Families:
-        return Families(self.coupling, self._root, self._orders)
+    def _families(self) -> list[Families]:
+        return [Families(self.coupling, self._root, self._orders, likeness) for likeness in _LIKENESSES]
 
     def run(self, start: Sequence[float] | None = None) -> None:
         if start is not None:
@@ -277,9 +278,16 @@ class Search:
 
     def _split_or_count(self, diagnosis: Diagnosis, scores: Floats, by_mode: bool = False) -> Split | CountSplit | None:
         rivals = np.argsort(-scores)[:_MOST_RIVALS]
+        # What an indefinite form loses on a variable shrinks only with that variable's own range.
+        from_forms = -diagnosis.relaxed.squares * diagnosis.variances
+        if from_forms[rivals[0]] > diagnosis.mixing[rivals[0]] / 2:
+            return diagnosis.split(scores, self._orders, by_mode)
         rivals = rivals[scores[rivals] >= _RIVAL * scores.max()].tolist()
         splits = [split for variable in rivals if (split := diagnosis.split_of(variable, by_mode))]
-        return self._families.in_place_of(splits, diagnosis) or diagnosis.split(scores, self._orders, by_mode)
+        for families in self._families:
+            if count := families.in_place_of(splits, diagnosis):
+                return count
+        return diagnosis.split(scores, self._orders, by_mode)
 
     def _guess_split(self, diagnosis: Diagnosis) -> Split | None:
         """By the multipliers the relaxation is exact, and yet no point has matched it."""

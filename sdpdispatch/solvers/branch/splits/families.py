@@ -15,11 +15,10 @@ from sdpdispatch.solvers.branch.root import Root
 from sdpdispatch.solvers.branch.splits.counts import CountSplit, Mark, Tally, limits_of
 from sdpdispatch.solvers.branch.splits.diagnosis import Diagnosis, Orders, Split
 
-_ALIKE = 0.02  # the share by which ranges, ridges and frequencies may differ in a family
 _SAME_PRICE = 1e-3  # the relative difference of two balances' prices below which their tie is not full
 _CLEARANCE = 0.1  # between two marks, as a share of the distance between the values that are mixed
 _LEAST_WEIGHT = 1e-5  # of a value that counts as part of the relaxation's solution
-_FRACTIONAL = 1e-3  # the least distance of a count from a whole number that is worth a split
+_FRACTIONAL = 0.004  # the least distance of a count from a whole number that is worth a split
 
 
 def _ridges(root: Root, variable: int) -> list[Mark]:
@@ -34,9 +33,13 @@ def _ridges(root: Root, variable: int) -> list[Mark]:
 
 
 class Families:
-    """*Twins* have nearly the same range and ridges. *Cousins* have arches of nearly the same width."""
+    """*Twins* have nearly the same range and ridges. *Cousins* have arches of nearly the same width.
 
-    def __init__(self, coupling: Coupling, root: Root, orders: Orders) -> None:
+    `likeness` is the share by which those may differ in a family.
+    """
+
+    def __init__(self, coupling: Coupling, root: Root, orders: Orders, likeness: float) -> None:
+        self._likeness = likeness
         twin = coupling.twin
         self._coupling = coupling
         self._orders = orders
@@ -132,7 +135,7 @@ class Families:
     def _cousins_of(self, variable: int) -> Indices:
         if variable not in self._cousins:
             frequency = self._frequencies[variable]
-            is_alike = abs(self._frequencies - frequency) < _ALIKE * frequency
+            is_alike = abs(self._frequencies - frequency) < self._likeness * frequency
             is_alike[list(self._cousins)] = False
             is_alike[variable] = True
             family = np.flatnonzero(is_alike)
@@ -142,7 +145,9 @@ class Families:
     def _twins_of(self, variable: int) -> list[int]:
         if variable not in self._twins:
             widths = self._coupling.widths
-            is_near = self._shares_balances(variable) & (abs(widths - widths[variable]) <= _ALIKE * widths[variable])
+            is_near = self._shares_balances(variable) & (
+                abs(widths - widths[variable]) <= self._likeness * widths[variable]
+            )
             others = (other for other in np.flatnonzero(is_near).tolist() if other not in self._twins)
             family = [other for other in others if self._have_like_ridges(variable, other)]
             self._twins |= dict.fromkeys(family, family)
@@ -150,7 +155,7 @@ class Families:
 
     def _have_like_ridges(self, one: int, other: int) -> bool:
         offset = self._coupling.low[other] - self._coupling.low[one]
-        allowed = _ALIKE * self._coupling.widths[one]
+        allowed = self._likeness * self._coupling.widths[one]
         return len(self._ridges[one]) == len(self._ridges[other]) and all(
             first.mode == second.mode and abs(second.value - first.value - offset) <= allowed
             for first, second in zip(self._ridges[one], self._ridges[other], strict=True)
