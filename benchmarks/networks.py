@@ -24,7 +24,7 @@ HUGE = "case2869_pegase"
 HUGE_DC_COST = 2386235.3295  # PYPOWER's
 SEARCH_SHARE = 0.8  # of a goal's seconds, as the time limit; a result may take a fifth longer than that
 MANY_BUSES = 300  # from here on, the growth of checking is measured
-ABOUT_LINEAR = 1.35  # a sparse factorisation grows a little faster, and the larger networks have more branches to a bus
+ABOUT_LINEAR = 1.25
 
 
 class Goal(NamedTuple):
