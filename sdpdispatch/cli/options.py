@@ -13,7 +13,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from sdpdispatch.cli.output import warn
+from sdpdispatch.cli.output import note
 from sdpdispatch.errors import InputError
 from sdpdispatch.model import Case, Problem
 from sdpdispatch.settings import DEFAULT_GAP, KINDS, METHODS, Settings
@@ -104,8 +104,8 @@ def case_flags(
         heat_demand=heat_demand,
         commit=commit or None,
     )
-    for note in case.notes:
-        warn(f"note: {note}")
+    for text in case.notes:
+        note(text)
     return case
 
 

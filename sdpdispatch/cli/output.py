@@ -15,7 +15,7 @@ from sdpdispatch.errors import InputError
 from sdpdispatch.files import reserve_output
 from sdpdispatch.report.figures import check_figure_path, check_page_path
 from sdpdispatch.report.tables import check_table_path, printable
-from sdpdispatch.settings import Progress
+from sdpdispatch.settings import LOCAL_METHODS, Progress, Settings
 
 if TYPE_CHECKING:
     from sdpdispatch.proof import Certificate
@@ -76,11 +76,16 @@ def check_outputs(
         reserve_output(path)
 
 
+def require_proving(settings: Settings, certificate: Path | None) -> None:
+    if certificate and settings.method in LOCAL_METHODS:
+        raise InputError(f"--method {settings.method} proves nothing, so it has no --certificate to save")
+
+
 def save_certificate(certificate: "Certificate | None", path: Path | None) -> None:
     if path is not None and certificate is not None:
         certificate.save(path)
     elif path is not None:
-        warn(f"note: nothing was proved, so {path} was not written")
+        note(f"nothing was proved, so {path} was not written")
 
 
 def save_page(result: Any, path: Path | None, certificate: Path | None, rival: Any = None) -> None:

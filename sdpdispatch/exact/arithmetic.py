@@ -82,6 +82,14 @@ def write_rational(value: fmpq) -> str:
     return f"{value.p}/{value.q}"
 
 
+def read_float(value: object) -> float:
+    """An untrusted JSON number as the nearest float, which is then taken exactly."""
+    require(isinstance(value, float | Decimal) or type(value) is int, "a step holds something other than a number")
+    number = float(value)  # type: ignore[arg-type]
+    require(math.isfinite(number), "a step holds a number that is not finite")
+    return number
+
+
 def read_index(value: object, size: int, what: str) -> int:
     """An untrusted JSON value as an index; Python would accept a negative one."""
     if type(value) is not int or not 0 <= value < size:

@@ -28,8 +28,6 @@ REGIONS = "regions"
 HEAT_LIMIT = "heat_limit"
 
 _ZERO = fmpq(0)
-_ONE = fmpq(1)
-_BINARY = (Piece(0, _ZERO, _ZERO), Piece(0, _ONE, _ONE))
 _STEPS_PER_UNIT = 20
 
 
@@ -75,7 +73,7 @@ def _add_region(
     parts = regions.convex_parts(heat.polygon())
     label = f"the region of unit {unit.name}"
     selectors = range(len(variables), len(variables) + len(parts) - 1)
-    variables += [Variable(f"part {number} of {label}", _BINARY) for number in range(2, len(parts) + 1)]
+    variables += [Variable.binary(f"part {number} of {label}") for number in range(2, len(parts) + 1)]
     if len(parts[0]) == 2:
         line = _switched(regions.line_through(parts[0], pair), switch)
         rows.append(Row(RowName(REGIONS, len(rows)), label, line, is_equality=True))
@@ -98,7 +96,7 @@ def with_heat(power: Program, case: Case) -> Program:
     for number, unit, _ in givers:
         if case.may_be_off(unit):
             switches[number] = len(variables)
-            variables.append(Variable(f"the commitment of unit {unit.name}", _BINARY))
+            variables.append(Variable.binary(f"the commitment of unit {unit.name}"))
     rows: list[Row] = []
     for number, unit, heat in givers:
         if heat.region:

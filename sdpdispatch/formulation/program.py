@@ -30,6 +30,9 @@ class Piece(NamedTuple):
     high: fmpq
 
 
+_ZERO_OR_ONE = (Piece(0, fmpq(0), fmpq(0)), Piece(0, fmpq(1), fmpq(1)))
+
+
 class Mode(NamedTuple):
     """All modes of a variable have the same names of functions, in the same order."""
 
@@ -52,6 +55,10 @@ class Variable(NamedTuple):
     @classmethod
     def between(cls, label: str, low: fmpq, high: fmpq, role: Role = Role.CHOSEN) -> "Variable":
         return cls(label, (Piece(0, low, high),), role=role)
+
+    @classmethod
+    def binary(cls, label: str, mode: Mode | None = None) -> "Variable":
+        return cls(label, _ZERO_OR_ONE, (mode or Mode(),))
 
     @property
     def span(self) -> Range:

@@ -5,7 +5,7 @@ from typer import Argument, Exit, Option
 
 from sdpdispatch.cli.options import Json
 from sdpdispatch.cli.output import print_json, say, warn
-from sdpdispatch.errors import InputError
+from sdpdispatch.errors import InputError, blamed_on
 from sdpdispatch.files import reserve_output, write_atomically
 from sdpdispatch.model.decimals import exact
 
@@ -38,9 +38,8 @@ def command(
     outputs = None if dispatch is None else [float(exact(output, "--dispatch")) for output in dispatch.split(",")]
     load = None if demand is None else float(exact(demand, "--demand"))
     try:
-        flow = power_flow(network, outputs, load)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        with blamed_on(source):
+            flow = power_flow(network, outputs, load)
     except NoPowerFlow as error:
         warn(f"{source}: {error}; choose another base point with --dispatch or --demand")
         if as_json:

@@ -6,7 +6,7 @@ from typer import Argument, Exit, Option
 
 from sdpdispatch.cli.clock import whole_command
 from sdpdispatch.cli.options import CertificateFile, Dense, Gap, Json, Kind, Solver, degrees
-from sdpdispatch.cli.output import check_outputs, note, print_json, progress, save_certificate, say, warn
+from sdpdispatch.cli.output import check_outputs, note, print_json, progress, save_certificate, say
 from sdpdispatch.errors import blamed_on
 from sdpdispatch.settings import DEFAULT_GAP, Settings
 
@@ -52,7 +52,7 @@ def command(
     if sdpa is not None and result._export() is not None:
         result.save_sdpa(sdpa)
     elif sdpa is not None:
-        warn(f"note: no relaxation was built, so {sdpa} was not written")
+        note(f"no relaxation was built, so {sdpa} was not written")
     if as_json:
         print_json(result.to_json())
     else:

@@ -8,10 +8,18 @@ from typer import Exit, Option
 
 from sdpdispatch.cli.clock import whole_command
 from sdpdispatch.cli.options import CaseOrDay, CertificateFile, Json, ReportFile, TableFile, with_flags
-from sdpdispatch.cli.output import check_outputs, note, print_json, progress, save_certificate, save_page, say
-from sdpdispatch.errors import InputError
+from sdpdispatch.cli.output import (
+    check_outputs,
+    note,
+    print_json,
+    progress,
+    require_proving,
+    save_certificate,
+    save_page,
+    say,
+)
 from sdpdispatch.model import Goal, Problem
-from sdpdispatch.settings import LOCAL_METHODS, Settings
+from sdpdispatch.settings import Settings
 
 
 @with_flags
@@ -29,8 +37,7 @@ def command(
 
     Caps are on the whole horizon. With --commit it also chooses which units run.
     """
-    if certificate and settings.method in LOCAL_METHODS:
-        raise InputError(f"--method {settings.method} proves nothing, so it has no --certificate to save")
+    require_proving(settings, certificate)
     check_outputs(certificate, table=table, plot=plot, report=report)
 
     from sdpdispatch.schedules.running import schedule_problem

@@ -13,7 +13,7 @@ from sdpdispatch.cli.output import check_outputs, print_json, say
 def command(
     case: CaseOrDay,
     table: Annotated[
-        Path | None, Option(metavar="FILE", help="Save the units as .csv, .md, ...; all tables as .xlsx.")
+        Path | None, Option(metavar="FILE", help="Save the units as a table, or all tables in an .xlsx file.")
     ] = None,
     as_json: Json = False,
 ) -> None:

@@ -6,10 +6,19 @@ from typer import Exit, Option
 
 from sdpdispatch.cli.clock import whole_command
 from sdpdispatch.cli.options import CertificateFile, Jobs, Json, ReportFile, Scheduler, TableFile, with_flags
-from sdpdispatch.cli.output import check_outputs, print_json, progress, save_certificate, save_page, say, warn
+from sdpdispatch.cli.output import (
+    check_outputs,
+    note,
+    print_json,
+    progress,
+    require_proving,
+    save_certificate,
+    save_page,
+    say,
+)
 from sdpdispatch.errors import InputError
 from sdpdispatch.model import Case, Goal, Problem
-from sdpdispatch.settings import LOCAL_METHODS, Settings
+from sdpdispatch.settings import Settings
 
 if TYPE_CHECKING:
     from sdpdispatch.result import Result
@@ -51,8 +60,7 @@ def command(
         raise Exit(solve_demands(problem, settings, demand_file, **options))  # type: ignore[arg-type]
     if journal or jobs is not None or scheduler:
         raise InputError("--journal, --jobs and --scheduler need --demand-file")
-    if certificate and settings.method in LOCAL_METHODS:
-        raise InputError(f"--method {settings.method} proves nothing, so it has no --certificate to save")
+    require_proving(settings, certificate)
     check_outputs(certificate, table=table, plot=plot, report=report)
 
     from sdpdispatch.api import solve_problem
@@ -82,7 +90,7 @@ def _plot(result: "Result", path: Path) -> None:
 
         plot_units(result, path)
     else:
-        warn(f"note: there is no dispatch to plot, so {path} was not written")
+        note(f"there is no dispatch to plot, so {path} was not written")
 
 
 def _print(result: "Result") -> None:

@@ -22,20 +22,19 @@ HOT_START = "hot_start"
 
 _ZERO = fmpq(0)
 _ONE = fmpq(1)
-_BINARY = (Piece(0, _ZERO, _ZERO), Piece(0, _ONE, _ONE))
 
 
-def _costing(cost: fmpq) -> tuple[Mode]:
-    return (Mode({COST: Function.of((_ZERO, cost))}),) if cost else (Mode(),)
+def _costing(cost: fmpq) -> Mode:
+    return Mode({COST: Function.of((_ZERO, cost))}) if cost else Mode()
 
 
 def add_switch(builder: Builder, line: Timeline, t: int, output: int) -> tuple[int, int]:
     """Whether the unit runs, and whether it starts. A start pays for the coldest category."""
     starts = line.unit.commitment.starts
     if (on := builder.switches.get(output)) is None:  # a unit that gives heat has one already
-        on = builder.switches[output] = builder.add_variable(Variable(line.label("the commitment", t), _BINARY))
+        on = builder.switches[output] = builder.add_variable(Variable.binary(line.label("the commitment", t)))
     coldest = rational(starts[-1].cost) if starts else _ZERO
-    return on, builder.add_variable(Variable(line.label("the start", t), _BINARY, _costing(coldest)))
+    return on, builder.add_variable(Variable.binary(line.label("the start", t), _costing(coldest)))
 
 
 def add_minimum_times(builder: Builder, line: Timeline, t: int) -> None:
@@ -95,7 +94,7 @@ def add_hot_starts(builder: Builder, line: Timeline, t: int) -> tuple[int, ...]:
     for start in starts[:-1]:
         if start.cost < starts[-1].cost and (occasions := _occasions(line, t, start)):
             saving = rational(start.cost) - rational(starts[-1].cost)
-            rebates.append(builder.add_variable(Variable(label, (Piece(0, _ZERO, _ONE),), _costing(saving))))
+            rebates.append(builder.add_variable(Variable(label, (Piece(0, _ZERO, _ONE),), (_costing(saving),))))
             add_at_most_zero(builder, HOT_START, label, (1, of(rebates[-1])), *((-1, stop) for stop in occasions))
     if rebates:
         claimed = [(1, of(rebate)) for rebate in rebates]

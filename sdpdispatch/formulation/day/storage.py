@@ -9,7 +9,7 @@ from sdpdispatch.errors import InputError
 from sdpdispatch.exact.arithmetic import rational
 from sdpdispatch.formulation.day.layout import Builder, PeriodLayout, StoreVariables
 from sdpdispatch.formulation.fields import require_stated
-from sdpdispatch.formulation.program import Piece, Variable
+from sdpdispatch.formulation.program import Variable
 from sdpdispatch.model import Case, Commitment, Curve, Losses, Store, Unit
 from sdpdispatch.model.commitment import STANDARD
 from sdpdispatch.model.decimals import ZERO
@@ -66,7 +66,7 @@ def _add_direction(builder: Builder, store: Store, discharge: int, charge: int, 
     zero = fmpq(0)
     one = fmpq(1)
     label = f"the direction of store {store.name} in {period.name}"
-    direction = builder.add_variable(Variable(label, (Piece(0, zero, zero), Piece(0, one, one))))
+    direction = builder.add_variable(Variable.binary(label))
     charge_max = rational(store.charge_max)
     builder.add_linear(ONE_WAY, label, {discharge: one, direction: -rational(store.discharge_max)}, zero)
     builder.add_linear(ONE_WAY, label, {charge: -one, direction: charge_max}, charge_max)

@@ -29,6 +29,8 @@ def epigraph_problem(
     """
     import sympy
 
+    from sdpdispatch.pop.symbolic import to_sympy
+
     program = state(Problem.of(case, **goal))
     require_expressible(program)
     lifting = lift(program, stored(program, approximant, epigraph, kind))
@@ -38,13 +40,7 @@ def epigraph_problem(
     variables = sympy.symbols(names)
 
     def expression(polynomial: Any) -> Any:
-        return sympy.Add(
-            *(
-                sympy.Rational(int(value.p), int(value.q))
-                * sympy.Mul(*(variables[v] ** power for v, power in monomial))
-                for monomial, value in Polynomial.of(polynomial).terms.items()
-            )
-        )
+        return to_sympy(Polynomial.of(polynomial), variables)
 
     relations = [sympy.Eq(expression(each), 0) for each in lifting.equalities]
     relations += [expression(each) >= 0 for each in lifting.inequalities]

@@ -10,13 +10,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from decimal import Decimal
 from typing import Any
 
 from flint import fmpq
 
 from sdpdispatch.exact import work
-from sdpdispatch.exact.arithmetic import Rejected, read_fraction, read_index, require
+from sdpdispatch.exact.arithmetic import read_float, read_fraction, read_index, require
 from sdpdispatch.exact.doubles import HUGE, exactly
 from sdpdispatch.formulation.expressions.columns import Call, Product, Relation, Sum
 from sdpdispatch.proof.spatial.box import Box
@@ -24,13 +23,6 @@ from sdpdispatch.proof.spatial.box import Box
 Slopes = defaultdict[int, fmpq]
 _STEPS_PER_CUT = 3
 _STEPS_PER_LINE = 20
-
-
-def read_double(value: Any) -> float:
-    """A JSON number stands for the nearest double."""
-    if type(value) not in (float, Decimal, int) or not math.isfinite(value):
-        raise Rejected("a number must be a finite double")
-    return float(value)
 
 
 def _add_product(slopes: Slopes, product: Product, weight: fmpq, corner: Any, box: Box) -> fmpq:
@@ -69,12 +61,12 @@ def weighted_sum(relations: Sequence[Relation], cuts: Any, box: Box) -> tuple[Sl
             weight = read_fraction(written)
             bits += weight.height_bits()
         else:
-            weight = exactly(read_double(written))
+            weight = exactly(read_float(written))
         require(len(detail) == (not isinstance(relation, Sum)), "a cut does not fit its relation")
         if isinstance(relation, Product):
             constant += _add_product(slopes, relation, weight, detail[0], box)
         elif isinstance(relation, Call):
-            constant += _add_call(slopes, relation, weight, read_double(detail[0]), box)
+            constant += _add_call(slopes, relation, weight, read_float(detail[0]), box)
         else:
             work.spend(len(relation.slopes), bits + constant.height_bits())
             constant += weight * relation.constant

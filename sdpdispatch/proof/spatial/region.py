@@ -7,13 +7,13 @@ from typing import Any
 from flint import fmpq
 
 from sdpdispatch.exact import work
-from sdpdispatch.exact.arithmetic import read_fraction, read_index, require, require_known_keys
+from sdpdispatch.exact.arithmetic import read_float, read_fraction, read_index, require, require_known_keys
 from sdpdispatch.exact.doubles import HUGE, exactly, kept_low
 from sdpdispatch.exact.polynomial import Polynomial
 from sdpdispatch.formulation.expressions.columns import Call, Columns
 from sdpdispatch.formulation.expressions.factorable import Factorable
 from sdpdispatch.proof.spatial.box import Box, Inequality, Rule, rule_of
-from sdpdispatch.proof.spatial.linear import read_double, weighted_sum
+from sdpdispatch.proof.spatial.linear import weighted_sum
 from sdpdispatch.proof.spatial.tree import Empty, tree_bound
 
 _STEPS_PER_CALL = 10
@@ -58,7 +58,7 @@ class BoxRegion:
     def cut_off(self, value: Any) -> fmpq:
         """It keeps the points whose objective is at most the value. The box may be left with its ends crossed."""
         objective = self.problem.objective
-        value = read_double(value)
+        value = read_float(value)
         require(value == kept_low(value), "a cutoff is beyond the range of a box")
         self.box.high[objective] = min(self.box.high[objective], value)
         return exactly(self.box.after(objective, value))
@@ -66,7 +66,7 @@ class BoxRegion:
     def half(self, split: Any, upper: bool) -> "BoxRegion":
         column, value = split
         work.spend(1 + len(self.box.low) // _ADDITIONS_PER_STEP)
-        return replace(self, box=self.box.half(self._column(column), read_double(value), upper))
+        return replace(self, box=self.box.half(self._column(column), read_float(value), upper))
 
     def apply(self, step: Any) -> None:
         """A step is the number of a relation, or cuts, which may name the only ends that are to be moved."""
@@ -88,9 +88,9 @@ class BoxRegion:
         implied = self.box.copy()
         implied.impose(inequality)
         for column, end in step.get("lower", ()):
-            self.box.narrow(self._column(column), min(read_double(end), implied.low[column]), inf)
+            self.box.narrow(self._column(column), min(read_float(end), implied.low[column]), inf)
         for column, end in step.get("upper", ()):
-            self.box.narrow(self._column(column), -inf, max(read_double(end), implied.high[column]))
+            self.box.narrow(self._column(column), -inf, max(read_float(end), implied.high[column]))
 
     def _require_objective(self) -> None:
         if self.box.low[self.problem.objective] > self.box.high[self.problem.objective]:

@@ -14,7 +14,7 @@ import numpy as np
 from flint import arb
 
 from sdpdispatch.exact import work
-from sdpdispatch.exact.arithmetic import read_index, require, require_known_keys
+from sdpdispatch.exact.arithmetic import read_float, read_index, require, require_known_keys
 from sdpdispatch.formulation.program import Program, Row
 from sdpdispatch.proof.tree.blocks import Places, groups_of, places_in
 from sdpdispatch.proof.tree.boxes import (
@@ -31,7 +31,7 @@ from sdpdispatch.proof.tree.boxes import (
     spend_on_entries,
 )
 from sdpdispatch.proof.tree.cells import Cell
-from sdpdispatch.proof.tree.lagrangian import Lagrangian, read_float
+from sdpdispatch.proof.tree.lagrangian import Lagrangian
 
 LEAF = -1  # in a stage's tree, where a split has its variable's place
 

@@ -14,9 +14,8 @@ from typing import Any, NamedTuple
 from flint import arb
 
 from sdpdispatch.exact import work
-from sdpdispatch.exact.arithmetic import read_index, require
+from sdpdispatch.exact.arithmetic import read_float, read_index, require
 from sdpdispatch.proof.tree.cells import Cell
-from sdpdispatch.proof.tree.lagrangian import read_float
 
 
 class Marks(NamedTuple):

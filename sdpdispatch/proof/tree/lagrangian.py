@@ -6,15 +6,13 @@ factor R, and diagonal dominance of what R'R leaves shows that the form is at le
 proof also gives a tangent w, and |Rx|^2 >= 2 w.Rx - |w|^2 whatever w is.
 """
 
-import math
 from collections.abc import Iterator
-from decimal import Decimal
 from typing import Any, NamedTuple
 
 from flint import arb, arb_mat
 
 from sdpdispatch.exact import work
-from sdpdispatch.exact.arithmetic import require, require_known_keys
+from sdpdispatch.exact.arithmetic import read_float, require, require_known_keys
 from sdpdispatch.exact.polynomial import degree_of
 from sdpdispatch.formulation.program import Expression, Program, RowName
 
@@ -22,14 +20,6 @@ OBJECTIVE = -1  # in the place of a row's position
 
 _PRODUCTS_PER_STEP = 20  # of balls, inside a product of matrices
 _ENTRY_BYTES = 300  # of a matrix of balls, with its copies
-
-
-def read_float(value: object) -> float:
-    """An untrusted JSON number as the nearest float, which is then taken exactly."""
-    require(isinstance(value, float | Decimal) or type(value) is int, "a step holds something other than a number")
-    number = float(value)  # type: ignore[arg-type]
-    require(math.isfinite(number), "a step holds a number that is not finite")
-    return number
 
 
 def key_for(word: str, position: int) -> str:

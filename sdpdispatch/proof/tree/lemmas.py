@@ -16,11 +16,10 @@ from typing import Any
 from flint import fmpq
 
 from sdpdispatch.exact import work
-from sdpdispatch.exact.arithmetic import read_index, require, require_known_keys
+from sdpdispatch.exact.arithmetic import read_float, read_index, require, require_known_keys
 from sdpdispatch.exact.doubles import exactly
 from sdpdispatch.exact.polynomial import Polynomial
 from sdpdispatch.formulation.program import Expression, Piece, Program, Row, RowName
-from sdpdispatch.proof.tree.lagrangian import read_float
 
 LEMMA = "lemma"
 

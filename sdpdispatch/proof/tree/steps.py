@@ -27,13 +27,13 @@ from typing import Any
 from flint import arb, arb_mat, fmpq
 
 from sdpdispatch.exact import work
-from sdpdispatch.exact.arithmetic import lower_end, read_index, require, require_known_keys
+from sdpdispatch.exact.arithmetic import lower_end, read_float, read_index, require, require_known_keys
 from sdpdispatch.formulation.program import Program
 from sdpdispatch.formulation.terms import least, least_change
 from sdpdispatch.proof.tree.blocks import added_bounds, divide
 from sdpdispatch.proof.tree.cells import Cell, beyond, cut, up_to, whole_cells
 from sdpdispatch.proof.tree.counts import Count, Marks, add_priced_counts, sides_of
-from sdpdispatch.proof.tree.lagrangian import Lagrangian, Separated, read_float
+from sdpdispatch.proof.tree.lagrangian import Lagrangian, Separated
 from sdpdispatch.proof.tree.lemmas import with_lemmas
 from sdpdispatch.proof.tree.symmetry import Swaps, signature
 
