@@ -1,6 +1,7 @@
 """How each method called branch opens and closes its run."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from sdpdispatch.solvers.branch.root import Root
 from sdpdispatch.solvers.run import Run, Stopped
 
 METHOD = "branch"
+UNPRICED_LEAF = ["leaf", dict[str, Any]()]
+TOO_FINE = "the gap asked for is finer than rounding errors allow"
+CHECK_CUT_SHORT = "the time limit was reached before the whole tree was checked"
 
 
 def in_a_run(steps: Callable[[Problem, Settings, Run], Result], problem: Problem, settings: Settings) -> Result:
@@ -27,10 +31,13 @@ def in_a_run(steps: Callable[[Problem, Settings, Run], Result], problem: Problem
         return result.updated(timings=timings, interrupted=run.interrupted)
 
 
+def refuted(problem: Problem, proof: dict[str, Any], reason: str) -> Result:
+    return certified(problem, METHOD, "tree", proof, None, 0, nodes=0, reason=reason)
+
+
 def refuted_at_root(problem: Problem, root: Root, reason: str) -> Result:
     """Of a problem in which some variable has no value."""
-    proof = tree.written(None, [*root.steps, ["leaf", {}]], {})
-    return certified(problem, METHOD, "tree", proof, None, 0, nodes=0, reason=reason)
+    return refuted(problem, tree.written(None, [*root.steps, UNPRICED_LEAF], {}), reason)
 
 
 def left_open(result: Result, reason: str) -> Result:

@@ -14,7 +14,15 @@ from sdpdispatch.formulation.dispatch import state
 from sdpdispatch.methods.branch import infeasibility
 from sdpdispatch.methods.branch.price import price_of_more
 from sdpdispatch.methods.multipliers import ABSENT_ROWS, by_family
-from sdpdispatch.methods.runs import in_a_run
+from sdpdispatch.methods.runs import (
+    CHECK_CUT_SHORT,
+    METHOD,
+    TOO_FINE,
+    UNPRICED_LEAF,
+    in_a_run,
+    refuted,
+    refuted_at_root,
+)
 from sdpdispatch.model import Problem
 from sdpdispatch.model.codec import encode_problem
 from sdpdispatch.numeric.twin import twin_of
@@ -32,7 +40,6 @@ from sdpdispatch.solvers.branch.search import Search
 from sdpdispatch.solvers.isolation import enforced_deadline
 from sdpdispatch.solvers.run import Run, Stopped
 
-_UNPRICED_LEAF = ["leaf", dict[str, Any]()]
 _ROOT_STEPS = ("cut", "narrow", "leaf", "tangents")
 _QUICK_UNITS = 100  # so few are stated in less time than it takes to watch the clock for them
 _SLOW_ENTRIES = 100_000  # of quadratic forms: with more, even the root's check could break a time limit
@@ -50,12 +57,11 @@ def _solve(problem: Problem, settings: Settings, run: Run) -> Result:
         twin = twin_of(state(problem))
         root = root_of(twin)
         if root.region.is_empty:
-            proof = tree.written(None, [*root.steps, _UNPRICED_LEAF], {})
-            return _refutation(problem, proof, infeasibility.without_outputs(root))
+            return refuted_at_root(problem, root, infeasibility.without_outputs(root))
         coupling = Coupling(twin, root.region)
     for proof in infeasibility.proofs_from_limits(coupling, root):
         with suppress(Rejected), run.stage("proof"), enforced_deadline():
-            return _refutation(problem, proof, infeasibility.explained(problem, coupling))
+            return refuted(problem, proof, infeasibility.explained(problem, coupling))
     if twin.is_equality.all() and not np.isfinite(twin.caps).any():  # a repair rarely fails, so check it only once
         with suppress(Rejected):
             return _searched(problem, settings, coupling, root, run, is_hasty=True)
@@ -69,10 +75,6 @@ def _searched(problem: Problem, settings: Settings, coupling: Coupling, root: Ro
     with run.stage("proof"):
         run.report("checking the proof", None if point is None else search.incumbent.objective)
         return _best_checked(problem, settings, search, point, root)
-
-
-def _refutation(problem: Problem, proof: dict[str, Any], reason: str) -> Result:
-    return certified(problem, "branch", "tree", proof, None, 0, nodes=0, reason=reason)
 
 
 def _search(
@@ -106,10 +108,10 @@ def _best_checked(problem: Problem, settings: Settings, search: Search, point: P
     except Stopped:
         if not has_quicker_proof:
             raise
-        search.stopped = "the time limit was reached before the whole tree was checked"
+        search.stopped = CHECK_CUT_SHORT
         return checked(search.root_proof())
     if result.objective == 0 and result.status is Status.BOUNDED:  # only an exact bound will do, and no price is exact
-        unpriced = checked(tree.written(search.coupling.ceiling, [*root.steps, _UNPRICED_LEAF], {}))
+        unpriced = checked(tree.written(search.coupling.ceiling, [*root.steps, UNPRICED_LEAF], {}))
         return unpriced if unpriced.status is Status.OPTIMAL else result
     return result
 
@@ -126,10 +128,10 @@ def _checked(
         details |= prices(problem, multipliers)
         details["multipliers"] = {**ABSENT_ROWS, **by_family(search.coupling.twin.program, multipliers)}
     written = None if point is None else write_point(point)
-    result = certified(problem, "branch", "tree", proof, written, settings.gap, **details)
+    result = certified(problem, METHOD, "tree", proof, written, settings.gap, **details)
     if result.status is Status.INFEASIBLE:
         return replace(result, reason=infeasibility.explained(problem, search.coupling))
     if result.status is Status.OPTIMAL:
         return result
-    reason = search.stopped or "the gap asked for is finer than rounding errors allow"
+    reason = search.stopped or TOO_FINE
     return replace(result, reason=reason if point else f"no feasible dispatch was found or ruled out: {reason}")

@@ -12,7 +12,7 @@ from sdpdispatch.formulation.day.layout import Day
 from sdpdispatch.formulation.dispatch import day_of
 from sdpdispatch.methods.branch.infeasibility import without_outputs
 from sdpdispatch.methods.multipliers import ABSENT_ROWS, by_family
-from sdpdispatch.methods.runs import METHOD, in_a_run, left_open, refuted_at_root
+from sdpdispatch.methods.runs import METHOD, TOO_FINE, UNPRICED_LEAF, in_a_run, left_open, refuted_at_root
 from sdpdispatch.methods.schedule import infeasibility
 from sdpdispatch.model import Problem
 from sdpdispatch.numeric.arrays import Floats
@@ -34,7 +34,6 @@ from sdpdispatch.solvers.sparse.pricing import Pricing
 from sdpdispatch.solvers.sparse.standing import Bound, Standing
 from sdpdispatch.solvers.sparse.system import Candidate, SparseSystem
 
-_TOO_FINE = "the gap asked for is finer than rounding errors allow"
 _STUCK = "no further split or price that the search knows would narrow the gap"
 
 _CHECK_PER_SETUP = 4.0  # making a point exact and checking one leaf take about this many times as long as stating
@@ -188,10 +187,10 @@ def _checked(problem: Problem, settings: Settings, standing: Standing, cause: st
             standing.stopped = "the best proof could not be checked within the limits"
     result = result or checked(standing.bounds[-1])
     if result.objective == 0 and result.status is Status.BOUNDED:  # only an exact bound will do, and no price is exact
-        unpriced = checked(Bound(0, tree.written(standing.system.ceiling, [["leaf", {}]], {}).copy))
+        unpriced = checked(Bound(0, tree.written(standing.system.ceiling, [UNPRICED_LEAF], {}).copy))
         result = unpriced if unpriced.status is Status.OPTIMAL else result
     if result.status is Status.OPTIMAL:
         return result
     if result.status is Status.INFEASIBLE:
         return replace(result, reason=cause)
-    return left_open(result, standing.stopped or (_TOO_FINE if standing.is_closed else _STUCK))
+    return left_open(result, standing.stopped or (TOO_FINE if standing.is_closed else _STUCK))
