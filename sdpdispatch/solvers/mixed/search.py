@@ -28,6 +28,7 @@ _LEMMA_SHARE = 0.4  # of the time that is left
 _STALL = 0.03  # or of what it has gained, if that is less: the incumbent may be poor
 _HOPELESS = 0.01
 _STALLED_ROUNDS = 2
+
 _FIRST_TURN = 2.0  # seconds
 _TURN_GROWTH = 1.3
 _TURNS_PER_ROOT = 1.5  # a turn is at least as long as so many solves of the root
@@ -43,6 +44,7 @@ _WHOLE_SHARE = 0.2  # of the gap, that HiGHS may leave in a search of all stages
 _PART_SHARE = 0.02  # and in a neighbourhood
 _ENOUGH_SHARE = 0.94  # a point so near the bound ends any search
 _LEAST_PROGRESS = 0.25  # of the open gap; after a turn in neighbourhoods that closes less, HiGHS gets everything
+_WITHIN_REACH = 3e-4  # unless the gap is below this, and so mostly the bound's
 _LONG_LOOK = 0.75  # of the time that is left, for that
 _BEFORE_POLISH = 0.9  # the share of the time left that HiGHS may take
 _MOST_CHECKED = 3e7  # cells, in all leaves together
@@ -246,7 +248,11 @@ class Search:
         while not (self._is_closed or self._is_exhausted):
             lack = self.incumbent.target - self.tree.bound
             self._improve(relaxed, self._turn)
+            if not self._is_closed:
+                self._solve_root()  # its curves are only as fine as what it lacks calls for
             is_stuck = self.incumbent.target - self.tree.bound > (1 - _LEAST_PROGRESS) * lack
+            if is_stuck and self.incumbent.objective - self.tree.bound < _WITHIN_REACH * abs(self.tree.bound):
+                return
             if is_stuck and not (has_looked_long or self._is_exhausted):
                 has_looked_long = True
                 everything = Neighbourhood(self.layout.everything, self.incumbent.x)

@@ -132,7 +132,8 @@ class Splits:
         add_rows(highs, matrix[:, free], np.zeros(len(rows)), np.zeros(len(rows)))
         # A slack is a column, so that all limits change in one call.
         loose = np.flatnonzero(slacks > _ZERO)
-        add_columns(highs, -sparse.eye_array(len(rows), format="csc")[:, loose], 0 * loose, 0 * loose, slacks[loose])
+        zeros = np.zeros(len(loose))
+        add_columns(highs, -sparse.eye_array(len(rows), format="csc")[:, loose], zeros, zeros, slacks[loose])
         below = np.append(below, np.full(len(loose), np.inf))
         above = np.append(above, slacks[loose])
         for count in counts:

@@ -121,11 +121,15 @@ def test_a_table_of_on_and_off_needs_no_stores_and_keeps_must_run():
     assert "must run" in sd.audit(case, dispatch=[[1, 0], [0, 1]]).details[0].message
 
 
-def test_the_command_shows_who_runs_and_what_starts_cost(cli, small, tmp_path):
-    result = cli("schedule", *small, "--json", "--report", tmp_path / "day.html").json
+def test_the_command_shows_who_runs_and_what_starts_cost(cli, small, write, tmp_path):
+    """With so little demand in the first period, the peaker cannot start early for the same cost."""
+    periods = write("demand\n55\n120\n70\n", "low.csv")
+    result = cli(
+        "schedule", small[0], "--periods", periods, "--commit", "--json", "--report", tmp_path / "day.html"
+    ).json
     assert result["commitment"] == [[1, 0], [1, 1], [1, 1]]
-    assert result["dispatch"] == [[80, 0], [100, 20], [60, 10]]
-    assert (result["cost"], result["start_cost"], result["prices"]) == (3730, 30, pytest.approx([10, 20, 10]))
+    assert result["dispatch"] == [[55, 0], [100, 20], [60, 10]]
+    assert (result["cost"], result["start_cost"], result["prices"]) == (3480, 30, pytest.approx([10, 20, 10]))
     page = (tmp_path / "day.html").read_text()
     assert all(words in page for words in ("Starts", "Commitment", "with the commitment fixed"))
     assert "with the commitment fixed" in cli("schedule", *small).out

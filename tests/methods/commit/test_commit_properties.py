@@ -7,8 +7,16 @@ import random
 import pytest
 
 import sdpdispatch as sd
-from sdpdispatch.model import Period, Store
-from testbed.commitment import library_model, random_library_file, random_units
+from sdpdispatch.formulation.dispatch import state
+from sdpdispatch.methods.commit.hints import hints_for
+from sdpdispatch.model import Period, Problem, Store
+from sdpdispatch.numeric.twin import twin_of
+from sdpdispatch.proof.tree.lemmas import lemma
+from sdpdispatch.solvers.branch.root import root_of
+from sdpdispatch.solvers.mixed.layout import Layout
+from sdpdispatch.solvers.mixed.relaxation import Relaxation
+from sdpdispatch.solvers.mixed.splits import Splits
+from testbed.commitment import library_model, random_day, random_library_file, random_units
 from tests.methods.commit.enumeration import least_cost
 
 GAP = 1e-6
@@ -56,6 +64,22 @@ def test_three_units_over_four_periods(seed):
     if free.dispatch and seed % 4 == 1:
         cap = round(0.97 * free.emission)
         assert_agrees(sd.schedule(case, commit=True, max_emission=cap), least_cost(units, periods, store, cap))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_checker_derives_each_cut_of_the_search(seed):
+    """Or a stronger one. Otherwise the search would close regions that the proof does not."""
+    problem = Problem.of(random_day(seed, 5, 6))
+    program = state(problem)
+    twin = twin_of(program)
+    layout = Layout(twin, root_of(twin))
+    x = Relaxation(layout).solve(layout.everything, 1).x
+    cuts = list(Splits(layout, hints_for(problem, 0, 0).stages).separate(x))
+    assert cuts
+    switched = {switch: variable for variable, switch in program.switches.items()}
+    for cut in cuts:
+        assert float(lemma(program, switched, cut.written()).constant) >= cut.constant
+        assert cut.slopes @ x[cut.variables] + cut.constant > 0
 
 
 @pytest.mark.parametrize("seed", range(12))
