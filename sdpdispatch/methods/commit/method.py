@@ -13,7 +13,7 @@ from sdpdispatch.formulation.dispatch import day_of, state
 from sdpdispatch.formulation.program import Program
 from sdpdispatch.methods.commit.hints import hints_for
 from sdpdispatch.methods.multipliers import by_family
-from sdpdispatch.methods.runs import METHOD, in_a_run, left_open, refuted_at_root
+from sdpdispatch.methods.runs import CHECK_CUT_SHORT, METHOD, in_a_run, left_open, refuted_at_root
 from sdpdispatch.model import Problem
 from sdpdispatch.numeric.twin import twin_of
 from sdpdispatch.proof.dispatch import write_point
@@ -83,7 +83,7 @@ def _best_checked(problem: Problem, settings: Settings, search: Search) -> Resul
                 with enforced_deadline(grace=math.inf) if search.tree.root.children else nullcontext():
                     return _checked(problem, settings, search, search.tree.weakest, best)
             except Stopped:
-                search.stopped = "the time limit was reached before the whole tree was checked"
+                search.stopped = CHECK_CUT_SHORT
                 return _checked(problem, settings, search, -math.inf, best)
         except Rejected:
             if best is None or _is_feasible(search.layout.twin.program, best):

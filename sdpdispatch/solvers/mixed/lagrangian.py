@@ -8,7 +8,7 @@ from scipy import sparse
 
 from sdpdispatch.formulation.program import RowName
 from sdpdispatch.numeric.arrays import Floats, Indices, Mask
-from sdpdispatch.proof.tree.lagrangian import key_for, side_of
+from sdpdispatch.proof.tree.lagrangian import key_for
 from sdpdispatch.proof.tree.lemmas import LEMMA
 from sdpdispatch.solvers.mixed.layout import Layout
 
@@ -114,10 +114,3 @@ class Lagrangian:
             else:
                 data.setdefault(family, []).append([number, short(price)])
         return data | {key_for("tangent", row): tangent.tolist() for row, tangent in multipliers.tangents.items()}
-
-    def written_factors(self) -> dict[str, Any]:
-        return {
-            key_for(side_of(side > 0), row): splitting.factor.tolist()
-            for row, form in self.layout.forms.items()
-            for side, splitting in form.splittings.items()
-        }

@@ -7,9 +7,8 @@ from scipy import sparse
 
 from sdpdispatch.numeric.arrays import Floats, Indices, Mask
 from sdpdispatch.numeric.twin import Twin
-from sdpdispatch.proof.tree.cells import cut
 from sdpdispatch.proof.tree.lagrangian import OBJECTIVE
-from sdpdispatch.solvers.branch.cells import Region, Step
+from sdpdispatch.solvers.branch.cells import Knots, Region, Step
 from sdpdispatch.solvers.branch.forms import QuadraticForm
 from sdpdispatch.solvers.branch.root import Root
 
@@ -32,18 +31,12 @@ def _refined(root: Root) -> tuple[Region, list[Step]]:
     parts = min(_MOST_PARTS, _SPARE_CELLS // max(len(rough), 1))
     if parts < 2 or not len(rough):
         return region, root.steps
-    knots: dict[tuple[int, int], list[float]] = {}
+    knots = Knots()
     for cell in rough.tolist():
-        variable = int(region.variable[cell])
-        mode = int(region.mode[cell] - region.pool.twin.first_mode[variable])
-        knots.setdefault((variable, mode), []).extend(
-            np.linspace(region.low[cell], region.high[cell], parts + 1)[1:-1].tolist()
-        )
-    cells = {variable: region.cells(variable) for variable, _ in knots}
-    for (variable, mode), own in knots.items():
-        cells[variable] = cut(cells[variable], mode, own)
-    steps = [["cut", *choice, values] for choice, values in knots.items()]
-    return Region(region.pool, region.replaced(cells)), [*root.steps, *steps]
+        inner = np.linspace(region.low[cell], region.high[cell], parts + 1)[1:-1]
+        knots.setdefault(region.owner(cell), []).extend(inner.tolist())
+    finer, steps = region.cut(knots)
+    return finer, [*root.steps, *steps]
 
 
 class Layout:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdpdispatch.numeric.arrays import Indices, Mask
+from sdpdispatch.solvers.branch.coupling import written_factors
 from sdpdispatch.solvers.branch.tree import written
 from sdpdispatch.solvers.mixed.branching import Branching
 from sdpdispatch.solvers.mixed.incumbent import Incumbent
@@ -228,5 +229,5 @@ class Tree:
             else:
                 steps.append(self.layout.split_step(node.split))
         is_empty = not self.incumbent.candidates and enough >= self.incumbent.target
-        proof = written(None if is_empty else self.layout.ceiling, steps, self.lagrangian.written_factors())
+        proof = written(None if is_empty else self.layout.ceiling, steps, written_factors(self.layout.forms))
         return proof | {"lemmas": [self.lagrangian.lemmas[number].written() for number in used]} if used else proof
