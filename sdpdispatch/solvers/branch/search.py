@@ -280,10 +280,11 @@ class Search:
         rivals = np.argsort(-scores)[:_MOST_RIVALS]
         # What an indefinite form loses on a variable shrinks only with that variable's own range.
         from_forms = -diagnosis.relaxed.squares * diagnosis.variances
-        if from_forms[rivals[0]] > diagnosis.mixing[rivals[0]] / 2:
+        is_countable = from_forms <= diagnosis.mixing / 2
+        if not is_countable[rivals[0]]:
             return diagnosis.split(scores, self._orders, by_mode)
-        rivals = rivals[scores[rivals] >= _RIVAL * scores.max()].tolist()
-        splits = [split for variable in rivals if (split := diagnosis.split_of(variable, by_mode))]
+        rivals = rivals[is_countable[rivals] & (scores[rivals] >= _RIVAL * scores.max())]
+        splits = [split for variable in rivals.tolist() if (split := diagnosis.split_of(variable, by_mode))]
         for families in self._families:
             if count := families.in_place_of(splits, diagnosis):
                 return count

@@ -97,6 +97,13 @@ def test_random_tables_give_one_optimum_in_any_order(name, size, losses):
     assert_proved(backward, forward.objective, accuracy=1e-6)
 
 
+@pytest.mark.slow
+def test_counts_do_not_displace_the_splits_that_an_indefinite_b_needs():
+    result = sd.solve(with_dense_losses(sd.load("korea-140"), indefinite=True))
+    assert_proved(result, 1770163.7978)
+    assert result.nodes < 1000  # plain splits alone need about 270
+
+
 def test_the_page_of_optima_is_current(cli, tmp_path):
     names = ("valve-13", "zones-6")
     run = cli("optima", *names, "--page", tmp_path / "page.md", "--certificates", tmp_path, "--json")
