@@ -38,10 +38,18 @@ def _chain(count: int) -> Answer:
     return Answer.of(result, gap=1.0 if result.gap is None else result.gap)
 
 
-def _ours(name: str, order: int | None = None) -> Answer:
+def _minimized(name: str, **options: Any) -> pop.Result:
     problem = POLYNOMIAL_PROBLEMS[name]
-    result = pop.minimize(problem["minimize"], problem["subject_to"], problem["variables"], order=order)
-    return Answer.of(result, order=result.order or 0)
+    return pop.minimize(problem["minimize"], problem["subject_to"], problem["variables"], **options)
+
+
+def _needed_order(name: str) -> int:
+    """Naming a solver selects the hierarchy, also where branching would come first."""
+    return _minimized(name, solver="clarabel").order
+
+
+def _ours(name: str, order: int) -> Answer:
+    return Answer.of(_minimized(name, order=order))
 
 
 def _give_up(*_: object) -> None:
@@ -107,7 +115,7 @@ def _catalogue(full: bool) -> Section:
     measurements: list[Measurement] = []
     _warm_up_ours()
     for name in [name for name in POLYNOMIAL_PROBLEMS if not name.startswith(LEFT_OUT)] if full else QUICK:
-        order = int(_ours(name).extra["order"])
+        order = _needed_order(name)
         optimum = POLYNOMIAL_PROBLEMS[name]["optimum"]
         for solver, function, warm_up in (("sdpdispatch", _ours, _warm_up_ours), ("ncpol2sdpa", _peer, _warm_up_peer)):
             label = f"{name}, order {order}"
