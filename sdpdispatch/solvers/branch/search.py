@@ -52,6 +52,9 @@ _UNEXPLAINED = 0.1  # mixing below this share of the gap does not explain it
 _SWITCHING = (1e-9, 1e-3)  # the weight on other modes that calls for a split: without mixing, and with it
 _RIVAL = 0.01  # with this share of the highest score, a variable's family may be counted
 _MOST_RIVALS = 30
+_FROM_FORMS = (0.05, 0.5)  # the most of its mixing that indefinite forms may cause: in the best variable, in a rival
+_PROGRESS = 0.05  # a count is idle if it gains less than this share of what the bound lacked
+_MOST_IDLE_COUNTS = 3  # after so many in a row comes a plain split
 _LIKENESSES = (0.1, 0.02)  # wide families are counted first, and then the close ones within them
 _FREE_GUESSES = 60
 _NODES_PER_GUESS = 3
@@ -134,7 +137,9 @@ class Search:
             self._pack(diagnosis)
         if self._is_closed(node.bound):
             return
-        split = self._choose_split(diagnosis)
+        if node.bound - inherited >= _PROGRESS * (self.incumbent.target - inherited):
+            node.idle_counts = 0
+        split = self._choose_split(diagnosis, may_count=node.idle_counts < _MOST_IDLE_COUNTS)
         if self._is_closed(node.bound):  # by a point that was found on the way
             return
         if split is None:
@@ -144,9 +149,11 @@ class Search:
         bound = max(node.bound, inherited)
         if isinstance(split, CountSplit):
             step, sides = tree.counted(region, node.multipliers, split)
+            idle_counts = node.idle_counts + 1
         else:
             step, sides = tree.divided(region, node.multipliers, split, self._orders)
-        node.branches = Branches([*steps, step], *(Node(bound, *side) for side in sides))
+            idle_counts = 0
+        node.branches = Branches([*steps, step], *(Node(bound, *side, idle_counts=idle_counts) for side in sides))
         passes = (2 if steps else 1) * (1 + len(node.multipliers.counts) // _COUNTS_PER_PASS)
         self.effort.count_steps(len(steps))
         self.effort.count_bound(passes * len(region.ids))
@@ -261,7 +268,7 @@ class Search:
         if steps := knapsack.closing_steps(root, incumbent, budget, self.effort.problem_bytes):
             self._top = Node(math.inf, root.relaxed.multipliers, None, self._top.cuts + steps[:-1], steps[-1])
 
-    def _choose_split(self, diagnosis: Diagnosis) -> Split | CountSplit | None:
+    def _choose_split(self, diagnosis: Diagnosis, may_count: bool) -> Split | CountSplit | None:
         bound = diagnosis.relaxed.point.bound
         mixing = diagnosis.mixing.sum()
         is_mixing = bool(mixing > max(_IMMATERIAL * self.incumbent.tolerance(bound), diagnosis.noise))
@@ -271,17 +278,19 @@ class Search:
         if self.coupling.caps and mixing < _UNEXPLAINED * (self.incumbent.target - bound):
             switching = diagnosis.switching()
             if switching.max() > _SWITCHING[is_mixing]:
-                return self._split_or_count(diagnosis, switching, by_mode=True)
+                return self._split_or_count(diagnosis, switching, may_count, by_mode=True)
         if is_mixing:
-            return self._split_or_count(diagnosis, diagnosis.mixing * np.sqrt(diagnosis.variances))
+            return self._split_or_count(diagnosis, diagnosis.mixing * np.sqrt(diagnosis.variances), may_count)
         return self._guess_split(diagnosis)
 
-    def _split_or_count(self, diagnosis: Diagnosis, scores: Floats, by_mode: bool = False) -> Split | CountSplit | None:
+    def _split_or_count(
+        self, diagnosis: Diagnosis, scores: Floats, may_count: bool, by_mode: bool = False
+    ) -> Split | CountSplit | None:
         rivals = np.argsort(-scores)[:_MOST_RIVALS]
         # What an indefinite form loses on a variable shrinks only with that variable's own range.
         from_forms = -diagnosis.relaxed.squares * diagnosis.variances
-        is_countable = from_forms <= diagnosis.mixing / 2
-        if not is_countable[rivals[0]]:
+        may_lead, is_countable = (from_forms <= share * diagnosis.mixing for share in _FROM_FORMS)
+        if not (may_count and may_lead[rivals[0]]):
             return diagnosis.split(scores, self._orders, by_mode)
         rivals = rivals[is_countable[rivals] & (scores[rivals] >= _RIVAL * scores.max())]
         splits = [split for variable in rivals.tolist() if (split := diagnosis.split_of(variable, by_mode))]

@@ -35,6 +35,7 @@ class Node:
     cuts: list[Step] = field(default_factory=list)
     closing: Step | None = None  # the step that closes it, if a plain leaf does not
     branches: Branches | None = None
+    idle_counts: int = 0  # how many counts in a row, just above it, have hardly raised the bound
 
     def walk(self, enough: float) -> Iterator["Node"]:
         """The nodes in the checker's order, without those below a node whose bound is `enough`."""

@@ -104,6 +104,13 @@ def test_counts_do_not_displace_the_splits_that_an_indefinite_b_needs():
     assert result.nodes < 1000  # plain splits alone need about 270
 
 
+def test_counts_that_gain_nothing_give_way_to_plain_splits():
+    units = varied("multifuel-10", 20, 165, spread=0.01, load_share=0.7)
+    result = sd.solve(with_dense_losses(units, 165, indefinite=True), time_limit=30)
+    assert result.status == "optimal"
+    assert result.nodes < 100
+
+
 def test_the_page_of_optima_is_current(cli, tmp_path):
     names = ("valve-13", "zones-6")
     run = cli("optima", *names, "--page", tmp_path / "page.md", "--certificates", tmp_path, "--json")
