@@ -61,7 +61,7 @@ class Measurement:
 
     @property
     def finished(self) -> bool:
-        return not self.answer.status.startswith(("open", "no solution", "did not", "timelimit"))
+        return not self.answer.status.startswith(("open", "no solution", "did not", "timelimit", "TimeoutError"))
 
     @property
     def error(self) -> float | None:

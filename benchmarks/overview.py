@@ -14,7 +14,7 @@ HEADLINES = {
     "valve-13 at 1800": "13 units with valve points",
     "valve-40 at 10500": "40 units with valve points",
     "10,000 smooth units, least emission": "10,000 smooth units",
-    "ieee30, 50 points": "a front of 50 points",
+    "ieee30, 50 points": "50 points of a front",
     "dynamic-5": "a day of 5 units with valve points",
     "dynamic-10": "a day of 10 units with valve points",
     "commit-10": "unit commitment, 10 units",

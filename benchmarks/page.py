@@ -74,8 +74,12 @@ def _wrapped(paragraph: str) -> str:
     return textwrap.fill(paragraph, 120, break_on_hyphens=False)
 
 
+def _miss(section: Section, target: Target) -> str:
+    return f"{section.title}: {target.text}"
+
+
 def _method(sections: Sequence[Section], full: bool) -> list[str]:
-    missed = [target.text for section in sections for target in section.targets if not target.met]
+    missed = [_miss(section, target) for section in sections for target in section.targets if not target.met]
     paragraphs = [
         f"`python -m benchmarks{' --full' * full} --out docs` writes this page; it needs the `bench` extra. Without "
         "`--full` it runs fewer and smaller problems, and names after it select sections.",
