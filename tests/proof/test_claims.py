@@ -12,7 +12,19 @@ from sdpdispatch.model import Goal
 from sdpdispatch.proof import checker
 from sdpdispatch.proof.front import Cut, Totals, proved_gap
 from sdpdispatch.proof.verdict import Evidence
-from tests.proof.documents import NOTHING, certificate, changed, dispatch, leaf, point, polynomial, tree, unit, verify
+from tests.proof.documents import (
+    NOTHING,
+    ONE,
+    certificate,
+    changed,
+    dispatch,
+    leaf,
+    point,
+    polynomial,
+    tree,
+    unit,
+    verify,
+)
 from tests.proof.false import fronts, identities, networks
 
 
@@ -54,6 +66,24 @@ def test_a_claim_leaves_room_for_a_wider_enclosure_of_an_error(is_by_cases):
 
 
 @pytest.mark.parametrize(
+    ("own", "goal", "proved"),
+    [({}, {"emission_weight": "3"}, 3 * 0.992), ({}, {"max_emission": "9"}, 0.992), ({"emis_max": "9"}, {}, 0.992)],
+)
+def test_the_room_for_an_error_follows_its_weight_and_stays_under_caps(own, goal, proved):
+    problem = dispatch([identities.exponential(1, **own)], 0, identities.LEAST_EMISSION | goal)
+    proof = {"approximants": [identities.ratio(["2"])], "identity": NOTHING}
+    assert checker.issue("sos", problem, proof, None)[1].lower_bound == pytest.approx(proved, abs=6e-4)
+
+
+def test_infeasibility_is_claimed_with_approximants_too():
+    """The demand of 2 is beyond the unit's limit of 1."""
+    problem = dispatch([identities.exponential(1)], 2, identities.LEAST_EMISSION)
+    identity = {"squares": [], "infeasible": True, "equalities": [[0, [[ONE, "1"]]]]}
+    proof = {"approximants": [identities.ratio(["2"])], "identity": identity}
+    assert checker.issue("sos", problem, proof, None)[1].infeasible
+
+
+@pytest.mark.parametrize(
     ("kind", "problem", "proof"),
     [
         ("tree", dispatch([unit()], 5), tree(leaf())),
@@ -82,6 +112,41 @@ def test_a_verdicts_bounds_are_rounded_outwards(upper):
         exact = Fraction(str(upper))
         assert exact <= Fraction(verdict.upper_bound) < exact + Fraction("1e-15")
         assert exact <= Fraction(verdict.reason.split()[-1])
+
+
+def judged_as_maximum(claim, lower, upper=None):
+    """The evidence is about the negated objective."""
+    return checker._judge_maximum(claim, Evidence("", {}, lower, upper))
+
+
+@pytest.mark.parametrize("reached", [fmpq(1, 10), fmpq(1, 4) - fmpq(1, 10**30)])
+def test_the_bounds_of_a_maximum_are_rounded_outwards(reached):
+    verdict = judged_as_maximum("0.3", fmpq(-3, 10), -reached)
+    exact = Fraction(str(reached))
+    assert Fraction(3, 10) <= Fraction(verdict.upper_bound) < 0.3001
+    assert exact - Fraction("1e-15") < Fraction(verdict.lower_bound) <= exact
+    assert Fraction(verdict.reason.split()[-3]) <= exact
+
+
+def test_a_maximum_without_a_point_has_no_lower_bound():
+    assert judged_as_maximum("1", fmpq(-1)).lower_bound is None
+
+
+def test_without_a_solution_any_maximum_may_be_claimed():
+    assert judged_as_maximum("-5", None).valid
+    assert judged_as_maximum("-Infinity", None).infeasible
+
+
+@pytest.mark.parametrize(("claim", "words"), [("-Infinity", "does not show"), (1, "decimal string")])
+def test_a_false_claim_of_a_maximum_is_rejected(claim, words):
+    with pytest.raises(Rejected, match=words):
+        judged_as_maximum(claim, fmpq(-1))
+
+
+@pytest.mark.parametrize(("objective", "claim"), [("3", "3.0000000000030000"), ("0", "0")])
+def test_a_maximum_is_claimed_from_above(objective, claim):
+    problem = {"variables": ["x"], "maximize": objective, "subject_to": []}
+    assert checker.issue("sos", problem, NOTHING, None)[0].document["upper_bound"] == claim
 
 
 def test_the_upper_bound_holds_at_the_far_end_of_the_bracket():

@@ -5,12 +5,13 @@ from itertools import product
 
 import pytest
 
-from sdpdispatch.exact.arithmetic import Rejected, checking
+from sdpdispatch.exact.arithmetic import Range, Rejected, checking
 from sdpdispatch.formulation.program import Mode, Piece, Variable
+from sdpdispatch.proof.point.enclosure import Enclosure
 from sdpdispatch.proof.tree import steps
-from sdpdispatch.proof.tree.lemmas import lemma
+from sdpdispatch.proof.tree.lemmas import lemma, with_lemmas
 from tests.proof.documents import certificate, changed, dispatch, tree, unit, verify
-from tests.proof.programs import at_most_zero, either, expression, function, program, q, variable, x, y, z
+from tests.proof.programs import at_most_zero, either, expression, function, program, q, variable, x, y, z, zero
 
 STARTS = [{"cost": "5", "most_hours": "1"}, {"cost": "50"}]
 WITH_A_GAP = [{"cost": "5", "least_hours": "3", "most_hours": "3"}, {"cost": "50"}]
@@ -108,6 +109,14 @@ def test_a_leaf_takes_a_variable_together_with_its_switch():
     assert bound(tied, ["split", 1, 0, 0.5], ["leaf", {}], ["leaf", {}]) == 0
 
 
+@pytest.mark.parametrize(("ends", "words"), [((0, 1), "contradicts its output"), ((1, 0), "outside its allowed")])
+def test_a_switch_must_have_one_value(ends, words):
+    stated = program([switched(1, 2, 7), variable(0, 1)], 0, switches={0: 1})
+    box = [Range(q(1), q(1)), Range(*map(q, ends))]
+    with pytest.raises(Rejected, match=words):
+        Enclosure(stated, box, [0, 0], bounds=None).require_feasible()
+
+
 def test_variables_with_switches_cannot_be_ordered():
     variables = [switched(1, 2, 7), switched(1, 2, 7), either(0, 1)]
     with pytest.raises(Rejected, match="not identical"):
@@ -130,6 +139,8 @@ def test_a_lemma_rounds_a_row_up():
         ({"rows": [[-1, 1]]}, "a lemma's row"),
         ({"items": [[2, 1]]}, "only single values"),
         ({"items": [[0, 0.5]]}, "whole number"),
+        ({"items": [[0, 1], [1, 0.5]]}, "whole number"),
+        ({"items": [[0, -(2**40)]]}, "whole number"),
         ({"kept": [0]}, "counts a variable twice"),
         ({"kept": [2], "rate": -1}, "rate is negative"),
         ({"bound": 3}, "unknown part"),
@@ -140,10 +151,37 @@ def test_a_false_lemma_is_rejected(changes, words):
         bound(COVER, ["leaf", {}], lemmas=[BOTH | changes])
 
 
-def test_a_lemma_needs_linear_rows():
-    curved = program(COVER.variables, x, at_most_zero("need", 1 - x * y))
+@pytest.mark.parametrize("row", [at_most_zero("need", 1 - x * y), at_most_zero("need", 1 - x, f=1)], ids=range(2))
+def test_a_lemma_needs_linear_rows(row):
     with pytest.raises(Rejected, match="linear rows"):
-        bound(curved, ["leaf", {}], lemmas=[BOTH])
+        bound(program(COVER.variables, x, row), ["leaf", {}], lemmas=[BOTH])
+
+
+def test_a_lemma_allows_for_the_error_of_a_row():
+    loose = program(COVER.variables, x + y, at_most_zero("need", 4 - 2 * x - 2 * y - z, error=1))
+    assert bound(loose, ["leaf", {"lemma": [[0, 1]]}], lemmas=[BOTH]) == 1
+
+
+def test_a_lemma_may_subtract_an_equality():
+    met = program(COVER.variables, x + y, zero("need", 2 * x + 2 * y + z - 4))
+    assert bound(met, ["leaf", {"lemma": [[0, 1]]}], lemmas=[BOTH | {"rows": [[0, -1]]}]) == 2
+
+
+def test_variables_that_are_not_in_the_row_weigh_nothing():
+    variables = [either(1, 2), either(0, 1), variable(1, 2), switched(1, 2, 0)]
+    stated = program(variables, 0, at_most_zero("row", y - 1), switches={3: 1})
+    found = lemma(stated, {1: 3}, {"rows": [[0, 1]], "items": [[0, 1], [1, 1]], "kept": [2], "rate": 1})
+    assert found.terms == (x + y - 3).terms
+
+
+def test_lemmas_need_a_name_of_their_own_and_a_value_for_each_variable():
+    named = program(COVER.variables, x, *COVER.rows, at_most_zero("lemma", x - 1))
+    with pytest.raises(Rejected, match="already has rows called lemma"):
+        with_lemmas(named, [BOTH])
+    empty = program([*COVER.variables, variable(0, 1)._replace(pieces=())], x, *COVER.rows)
+    with pytest.raises(Rejected, match="a value for each variable"):
+        with_lemmas(empty, [BOTH])
+    assert with_lemmas(empty, []) is empty
 
 
 # Where x + y <= 1 the row gives x + y + z >= 2, and where x + y >= 2 that holds anyway.
@@ -168,6 +206,7 @@ def test_a_split_lemma_holds_on_both_sides():
         ({"sides": SIDES[:1]}, "two sides"),
         ({"sides": [SIDES[0], {"rows": [], "rate": -1}]}, "rate is negative"),
         ({"sides": [{"rows": [[0, -1]], "rate": 1}, SIDES[1]]}, "multiplier of an inequality is negative"),
+        ({"sides": [SIDES[0], SIDES[1] | {"bound": 0}]}, "unknown part"),
         ({"slopes": [[3, 1]]}, "a lemma's variable"),
         ({"items": []}, "unknown part"),
     ],
@@ -175,6 +214,25 @@ def test_a_split_lemma_holds_on_both_sides():
 def test_a_false_split_lemma_is_rejected(changes, words):
     with pytest.raises(Rejected, match=words):
         bound(THREE, ["leaf", {}], lemmas=[SPLIT | changes])
+
+
+@pytest.mark.parametrize("rate", [0.5, 2])
+def test_each_side_of_a_split_has_its_own_end(rate):
+    """Together with x >= 1 the row gives x <= 0, which the other side says outright."""
+    sides = [{"rows": [], "rate": rate}, {"rows": [[0, rate]], "rate": rate}]
+    stated = program([either(0, 1)], 0, at_most_zero("row", 2 * x - 1))
+    found = lemma(stated, {}, {"slopes": [[0, rate]], "split": [[0, 1]], "at": 0, "sides": sides})
+    assert found.terms == (x * q(rate)).terms
+
+
+def test_a_split_lemma_takes_a_variable_together_with_its_switch():
+    """An output of at most 3 needs its switch, which costs 2."""
+    stated = program([switched(1, 3, 0), either(0, 1)], 0, switches={0: 1})
+    sides = [{"rows": [], "rate": 0}] * 2
+    found = lemma(stated, {1: 0}, {"slopes": [[0, 1], [1, -2]], "split": [], "at": 0, "sides": sides})
+    assert found.terms == (x - 2 * y - 1).terms
+    found = lemma(stated, {1: 0}, {"slopes": [[0, -2], [1, 3]], "split": [], "at": 0, "sides": sides})
+    assert found.terms == (3 * y - 2 * x - 1).terms
 
 
 def test_a_variable_with_two_values_need_not_be_whole():

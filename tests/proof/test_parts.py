@@ -197,3 +197,15 @@ def test_a_region_cuts_a_tightened_span_or_drops_it(ends, tightened):
     stated = within(program([variable(0, 9)], tightened={0: Range(q(3), q(6))}), {0: pieces(*ends)})
     assert stated.variables[0].pieces == pieces(*ends)
     assert stated.tightened.get(0) == tightened
+
+
+def test_a_knapsack_keeps_the_states_that_fall_short_of_the_total(monkeypatch):
+    monkeypatch.setattr("sdpdispatch.proof.tree.knapsack._FEW_STATES", 0)
+    outlines = [Outline.of([(0, 0, 0, 10, 1)])] * 2
+    assert Knapsack(outlines, 25, 100, lambda _: None).least() == 2 + 5
+
+
+def test_a_knapsack_keeps_a_sum_that_doubles_round_up_to_its_ceiling():
+    """The line's height at the total is 2^40 - 2^-44."""
+    outline = Outline.of([(0, 0, 0, 2**44, 2**42 + 1)])
+    assert Knapsack([outline], 2**42 - 1, 2**40, lambda _: None).least() == 2**40 - 1

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 import sdpdispatch as sd
+from sdpdispatch.model import Goal
+from sdpdispatch.proof import checker
 from tests.proof.documents import NOTHING, certificate, changed, dispatch, leaf, polynomial, tree, unit, verify
 
 MISLEADING = Path(__file__).with_name("misleading")
@@ -120,6 +122,15 @@ def test_a_question_of_the_other_kind_is_not_answered(cli):
     assert cli("verify", SAMPLES / "tree/fuels.json", "--problem", camel).code == 1
     assert cli("verify", SAMPLES / "pop/camel.json", "--problem", camel, "--case", "ieee30").code == 2
     assert cli("verify", SAMPLES / "pop/camel.json", "--problem", "missing.toml").code == 2
+
+
+def test_the_checker_itself_refuses_a_question_of_the_other_kind():
+    problem = polynomial("0")
+    of_polynomial = sd.Certificate(certificate("sos", problem, NOTHING))
+    of_dispatch = sd.Certificate(certificate("tree", dispatch([unit()], 5), tree(leaf())))
+    assert "not about this case" in checker.verify(of_polynomial, case=sd.load("valve-3")).reason
+    assert "not about this goal" in checker.verify(of_polynomial, goal=Goal()).reason
+    assert "not about this polynomial" in checker.verify(of_dispatch, polynomial=problem).reason
 
 
 def test_a_label_is_no_part_of_the_summary():

@@ -68,6 +68,12 @@ FALSE = {
     "the angle of a voltage that may vanish": (changed(with_cut(UPPER), {f"{FIRST_BUS}.v_min": "0"}), "may be zero"),
     "a current without a rating": (with_cut(["current", 0, 0]), "needs a rating"),
     "a third end": (with_cut([*ANGLE, 2]), "a cut's choice"),
+    "a third end of a magnitude": (with_cut(["magnitude", 0, 2]), "a cut's choice"),
+    "a third end of a ratio": (with_cut(["ratio", 0, 2]), "a cut's choice"),
+    "a third end of a current": (with_cut(["current", 0, 2]), "a cut's choice"),
+    "a fourth plane": (with_cut(["product", 0, 3]), "a cut's choice"),
+    "a third end to tighten": (claim("-9", ["tighten", ANGLE, 2, "0", proof()], PLAIN), "an end"),
+    "a split above the range": (claim("-9", ["split", ANGLE, "91"], PLAIN, PLAIN), "outside the quantity's range"),
     "an end counted backwards": (claim("-9", ["tighten", ANGLE, -1, "0", proof()], PLAIN), "an end"),
     "a branch counted from the end": (with_cut(["angle", -1, 0]), "a branch"),
     "an unknown cut": (with_cut(["flow", 0, 0]), "unknown kind"),
@@ -87,5 +93,6 @@ TRUE = {
         "-1e-29", ["split", ANGLE, "0"], BELOW_ZERO, BELOW_ZERO, line=RIGHT_ANGLES | {"angle_max": "0"}
     ),
     "a half plane for a half turn": claim("-9", ["tighten", ANGLE, 1, "0", proof()], PLAIN, line=LOSSLESS),
+    "the magnitude at the last bus": with_cut(["magnitude", 1, 0]),
     "a limit with its rounding": tiny_angle("-1e-29"),
 }
