@@ -168,7 +168,7 @@ def test_a_lemma_may_subtract_an_equality():
 
 
 def test_variables_that_are_not_in_the_row_weigh_nothing():
-    variables = [either(1, 2), either(0, 1), variable(1, 2), switched(1, 2, 0)]
+    variables = [either(1, 2), either(0, 1), variable(5, 6), switched(1, 2, 0)]
     stated = program(variables, 0, at_most_zero("row", y - 1), switches={3: 1})
     found = lemma(stated, {1: 3}, {"rows": [[0, 1]], "items": [[0, 1], [1, 1]], "kept": [2], "rate": 1})
     assert found.terms == (x + y - 3).terms
