@@ -1,6 +1,6 @@
 """Problems with functions and integers: the tree of boxes, its cuts and leaves, and the point."""
 
-from tests.proof.documents import NOTHING, certificate, polynomial, square
+from tests.proof.documents import NOTHING, certificate, changed, polynomial, square
 
 TOO_HIGH = "less than the claim"
 BOX = "-1 <= x <= 1"
@@ -45,11 +45,19 @@ def approximated(bound):
 HALVES = [{"split": [0, 0.5]}, leaf(0), leaf(0)]
 UPPER_HALF_ONLY = [{"split": [0, 0.5]}, leaf(0)]
 BILINEAR = ("x*y", "0 <= x <= 1", "0 <= y <= 1")
+APPROXIMANT = "proof.tree.0.leaf.approximants.0.1"
+PLAIN = claim("-2", "x", BOX, tree=[leaf(0)])
+# A leaf whose identity says that the first inequality fails on all of the box.
+CONTRADICTION = [{"leaf": {"identity": {"squares": [square([[]], [1], inequalities=[0])], "infeasible": True}}}]
 
 FALSE = {
     "a half without a proof": (claim("-0.5", "-x", BOX, tree=UPPER_HALF_ONLY), "without a proof"),
     "a leaf too many": (claim("0", "x", BOX, tree=[leaf(0), leaf(0)]), "more nodes"),
     "the better half's bound": (claim("-0.5", "-x", BOX, tree=HALVES), TOO_HIGH),
+    "the upper half's bound": (claim("0.4", "x", BOX, tree=HALVES), TOO_HIGH),
+    "a split without a place": (claim("-2", "x", BOX, tree=[{"split": None}, leaf(0), leaf(0)]), "split is missing"),
+    "a constant objective taken for none": (claim("Infinity", "0", BOX, tree=[leaf(0)]), "infeasible"),
+    "a cutoff that no box can hold": (claim("-2", "x", BOX, tree=[leaf(0, {"cutoff": 1e-200})]), "beyond the range"),
     "a real variable split like an integer": (claim("1", "x", "0.7 <= x <= 1", tree=HALVES), TOO_HIGH),
     "a cutoff that hides every point": (claim("Infinity", "x", BOX, tree=[leaf({"cutoff": -2.0}, 0)]), "infeasible"),
     "a real objective's cutoff rounded up": (
@@ -69,6 +77,11 @@ FALSE = {
         claim("0", "x*y", "x >= 0", variables="xy", tree=[leaf(cuts((0, 1.0, 0), (1, -1.0)))]),
         "an end that its column does not have",
     ),
+    "a product's cut at a missing left end": (
+        claim("0", "x*y", "y >= 0", variables="xy", tree=[leaf(cuts((0, 1.0, 0), (1, -1.0)))]),
+        "an end that its column does not have",
+    ),
+    "a sum's cut with a slope": (claim("-2", "x", BOX, tree=[leaf(cuts((0, -1.0, 1.0)))]), "does not fit"),
     "a line that ignores its turning point": (
         claim("1.3", "exp(x) - x", BOX, tree=[leaf(cuts((0, 1.0, 1.0), (1, -1.0)))]),
         TOO_HIGH,
@@ -89,6 +102,12 @@ FALSE = {
         claim("0", "x", BOX, tree=[leaf(cuts((0, -1.0), lower=[[1, 0.0]]))]),
         TOO_HIGH,
     ),
+    "an upper end moved further than the cuts imply": (
+        claim("0", "-x", BOX, tree=[leaf(cuts((0, 1.0), upper=[[0, 0.0]]), 0)]),
+        TOO_HIGH,
+    ),
+    "an approximant with a pole": (changed(approximated("0.99"), {f"{APPROXIMANT}.denominator": ["0", "1"]}), "pole"),
+    "a contradiction that is none": (claim("Infinity", "x", BOX, "x^2 <= 0", tree=CONTRADICTION), "infeasible"),
     "an approximant taken for its function": (approximated("1.001"), TOO_HIGH),
     "an identity that proves nothing": (
         claim("0", "x", BOX, tree=[{"leaf": {"identity": NOTHING}}]),
@@ -112,6 +131,16 @@ FALSE = {
         "breaks a constraint",
     ),
     "a point that breaks an inequality": (point(["1"], "sin(x) >= 0.85"), "breaks a constraint"),
+    "a point that states the value of a function": (point(["1", "1"], "sin(x) >= 0.85"), "a value for each variable"),
+    "a tight limit that is not there": (point(["1"], "exp(x) >= 1", tight=[[1, 1]]), "does not have"),
+    "a tight limit on a third side": (point(["0"], "exp(x) >= 1", tight=[[1, 2]]), "a side"),
+    "a new column of an unknown kind": (changed(PLAIN, {"proof.columns": [{"max": [[0, "1"]]}]}), "product or a sum"),
+    "a remark in the proof": (changed(PLAIN, {"proof.remark": ""}), "unknown part"),
+    "a remark in a node": (changed(PLAIN, {"proof.tree.0.remark": ""}), "unknown part"),
+    "a remark in a step": (changed(PLAIN, {"proof.tree.0.steps": [0, cuts(remark="")]}), "unknown part"),
+    "a remark in a leaf": (changed(approximated("0.99"), {"proof.tree.0.leaf.remark": ""}), "unknown part"),
+    "a remark in an approximant": (changed(approximated("0.99"), {f"{APPROXIMANT}.remark": ""}), "unknown part"),
+    "a remark in the point": (point(["0"], remark=""), "unknown part"),
 }
 
 TRUE = {
@@ -121,6 +150,9 @@ TRUE = {
     "McCormick's inequality": claim("0", *BILINEAR, variables="xy", tree=[leaf(cuts((0, 1.0, 0), (1, -1.0)))]),
     "a tangent": claim("0.99999999", "exp(x) - x", tree=[leaf(cuts((0, 1.0, 1.0), (1, "-1")))]),
     "an approximant with its error": approximated("0.99"),
+    "no integer between the limits": claim("Infinity", "x", "0.2 <= x <= 0.8", tree=[leaf()], integers=["x"]),
+    "a contradiction": claim("Infinity", "x", BOX, "x^2 <= -1", tree=CONTRADICTION),
+    "a point below an upper limit": point(["0"], "exp(x) <= 2"),
     "a maximum": maximum("1.00000001"),
     "a root through a function": point(["1"], "exp(x) == 2.718281828459045", free=[[0, "1/1000000"]]),
     "an exact value of a function": point(["4"], "sqrt(x) == 2", "log(x - 3) >= 0"),
