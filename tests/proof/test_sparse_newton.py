@@ -12,9 +12,12 @@ from sdpdispatch.model import Problem
 from sdpdispatch.proof.point import newton, sparse_newton
 from sdpdispatch.proof.sos.lifting import lift
 from testbed.grids import meshed
+from tests.proof.programs import program, q, variable, zero
 
 SIZE = 9
 UNITS = 3
+X, Y = map(Polynomial.variable, range(2))
+RADIUS = fmpq(1, 2**30)
 
 
 def exact(values):
@@ -70,7 +73,7 @@ def test_both_tests_accept_a_near_root_and_neither_a_far_one(seed):
     case = meshed(seed, SIZE)
     # Those of a power flow: the slack's output, and the voltages but for the generators' real parts and one angle.
     held = {1, 2, UNITS + 1, *(UNITS + 2 * bus for bus in range(0, SIZE, 3))}
-    free = [variable for variable in range(UNITS + 2 * SIZE) if variable not in held]
+    free = [number for number in range(UNITS + 2 * SIZE) if number not in held]
     x = power_flow(case, rng, free)
     equations = [row.expression.polynomial for row in state(Problem.of(case)).equalities]
     radius = fmpq(1, 10**9)
@@ -104,6 +107,64 @@ def test_rounding_never_makes_a_small_matrix_semidefinite():
             shown += 1
             assert np.linalg.eigvalsh(matrix)[0] > -1e-9
     assert shown > 300
+
+
+def test_no_matrix_with_a_barely_negative_determinant_is_semidefinite():
+    """Here the remainders of the divisions decide."""
+    for first in (1, 2, 9, 50, 100, 144):
+        for between in range(1, 200):
+            last = (between**2 - 1) // first
+            assert not sparse_newton.is_semidefinite({0: {0: first, 1: between}, 1: {0: between, 1: last}})
+
+
+def test_small_matrices_with_a_heavy_diagonal_are_semidefinite():
+    assert sparse_newton.is_semidefinite({0: {0: 1}})
+    assert sparse_newton.is_semidefinite({0: {0: 100, 1: 1}, 1: {0: 1, 1: 100}})
+
+
+def test_a_square_is_added_exactly_and_its_new_entries_are_counted():
+    matrix = {0: {0: 5}, 1: {1: 7}}
+    assert sparse_newton._add_square(matrix, {0: 2, 1: -3}, -1) == 2
+    assert matrix == {0: {0: 1, 1: 6}, 1: {0: 6, 1: -2}}
+
+
+def has_root(*equations, centre=(0, 0)):
+    return accepts(sparse_newton.enclose_root, equations, list(map(q, centre)), {0, 1}, RADIUS)
+
+
+def test_residuals_of_opposite_signs_do_not_cancel():
+    assert has_root(X - RADIUS / 3, Y + RADIUS / 3)
+    assert not has_root(X - 2 * RADIUS, Y + 2 * RADIUS)
+
+
+def test_the_spread_of_a_slope_does_not_cancel_the_residual():
+    assert not has_root(X**2 + RADIUS**2, centre=(RADIUS, 0))
+
+
+def test_the_rounding_of_a_slope_counts_against_it():
+    """In steps of the grid, 10.75 is rounded to 10, which is shown to exceed 9. That leaves 8.25 for the residual."""
+    step = fmpq(1, 2**100)
+    assert has_root((X * q(10.75) - RADIUS * q(8.125)) * step)
+    assert not has_root((X * q(10.75) - RADIUS * q(8.375)) * step)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_no_slope_reaches_two_to_the_hundred(sign):
+    assert has_root(X * sign * (2**100 - 1))
+    assert not has_root(X * sign * 2**100)
+
+
+def test_a_variable_that_is_not_free_stays_exact():
+    assert sparse_newton.enclose_root([X - Y], [q("1/3")] * 2, {0}, RADIUS)[1] == q("1/3")
+
+
+def test_only_the_sparse_test_takes_any_number_of_free_variables():
+    size = newton.MAX_EQUATIONS + 1
+    stated = program([variable(-1, 1)] * size, 0, zero("first", X))
+    arguments = stated, [q(0)] * size, [0] * size, range(size), RADIUS
+    newton.prove_feasible(*arguments, is_sparse=True)
+    with pytest.raises(Rejected, match="limited to"):
+        newton.prove_feasible(*arguments)
 
 
 def test_a_slope_that_may_vanish_in_the_box_proves_no_root():

@@ -18,6 +18,7 @@ def claim(lines, identity=NOTHING, bound=FAR_BELOW, point=None, cost=1, load=0):
 # With voltages of 1 and 0.8 - 0.6j, the line carries 0.6 and takes 0.2 MVAr at each end. Its angle is 36.8699 degrees.
 CLOSE = {"dispatch": ["0.6", "0.4"], "curves": [0, 0], "voltages": [["1", "0"], ["0.8", "-0.6"]]}
 EXACT = CLOSE | {"free": [0, 1], "radius": "1e-12"}
+SPARSE = EXACT | {"free": [0, 1, 4], "sparse": True}  # with more free variables than equations
 FIRST_BUS, SECOND_BUS = "problem.network.buses.0", "problem.network.buses.1"
 LINE, GENERATOR, CURVE = "problem.network.branches.0", "problem.network.generators.0", "problem.units.0.curves.0"
 
@@ -87,6 +88,12 @@ def rated(vector, bound):
     return claim([LOSSLESS | {"rating": "0.5"}], proof, bound, cost=-1)
 
 
+def rippled(bound, arches=True):
+    """From 1 to 2 MW the first unit costs sin(P - 1), which is at least 0. Its parabola needs no approximant."""
+    curve = {"p_min": "1", "p_max": "2", "valve_amp": "1", "valve_freq": "1"}
+    return changed(claim([LOSSLESS], bound=bound), {CURVE: curve, "proof.arches": arches})
+
+
 # At equal voltages, a shift of 30 degrees takes 1 - cos(30) = 0.1339745962155613532362768292470638165285973730948 MVAr.
 SHIFTED = {f"{LINE}.shift": "30", "point.voltages.1": ["1", "0"], "point.dispatch": ["-0.5", "1.5"]}
 OUT_OF_SERVICE = {f"{GENERATOR}.in_service": False, f"{CURVE}.p_min": "0", f"{CURVE}.p_max": "0"}
@@ -105,6 +112,11 @@ FALSE = {
     ),
     "a close point over the balance": (flow(CLOSE, {"point.dispatch.1": "0.4000015"}), "real power balance of bus 2"),
     "no solution within the radius": (flow(EXACT, {"point.dispatch.1": "0.399999999998"}), "no proved root"),
+    "no solution within the radius of a sparse point": (
+        flow(SPARSE, {"point.dispatch.1": "0.39999999999"}),
+        "no proved root",
+    ),
+    "a point that is sparse and says it is not": (flow(SPARSE, {"point.sparse": False}), "sparse must be true"),
     "a solution far from the point": (flow(EXACT, {"point.dispatch.1": "0", "point.radius": "0.5"}), "not tiny"),
     "a radius just too wide": (flow(EXACT, {"point.radius": "1.01e-8"}), "not tiny"),
     "equations without free variables": (
@@ -131,12 +143,16 @@ FALSE = {
     "half planes for more than a half turn": (half_turn("90.0005", "-1.000001"), "a constraint"),
     "a half plane without its rounding": (narrow_angle("0"), TOO_HIGH),
     "a shift without its rounding": (slight_shift("-1e-40"), TOO_HIGH),
+    "an arch above its ripple": (rippled("0.001"), TOO_HIGH),
+    "arches that are said not to be used": (rippled("-1", arches=False), "arches must be true"),
     "a multiplier outside its cone": (rated(["1/2", "-1", "0"], "-0.25"), "outside its cone"),
     "a multiplier in the opposite cone": (rated(["-1", "-1", "0"], "0.5"), "outside its cone"),
 }
 
 TRUE = {
     "an exact solution": flow(EXACT, {}),
+    "a sparse point": flow(SPARSE, {}),
+    "an arch below its ripple": rippled("-0.1"),
     "an exact solution on its voltage limits": flow(EXACT, {f"{FIRST_BUS}.v_min": "1", f"{SECOND_BUS}.v_max": "1"}),
     "an exact solution on a rating": flow(EXACT, lopsided("1.5", "1", "0.75")),
     "an exact solution with the widest radius": flow(EXACT, {"point.radius": "1e-8"}),

@@ -31,6 +31,11 @@ def over_two_lines(at, second_reactance="1", sign=1, **first_line):
     return claim([unit(), unit()], 4, at, network=two_buses(lines, load=4), power_flow="dc")
 
 
+def unmonitored(*outputs, **parts):
+    """The point gives no line a row, so the checker computes their flows."""
+    return over_two_lines(point(*outputs, **parts) | {"monitored": []}, rating="1")
+
+
 def idle(generator, **limits):
     network = two_buses([{"reactance": "1"}], load=4)
     network["generators"][0] |= {"in_service": False, "q_min": "0", "q_max": "0"} | limits
@@ -102,6 +107,11 @@ FALSE = {
         over_two_lines(point(2, 2), rating="0." + "9" * 30),
         "the limit of branch 1",
     ),
+    "an unmonitored line overloaded": (unmonitored("2.001", "1.999"), "the limit of branch 1"),
+    "an unmonitored line overloaded at the solution": (
+        unmonitored(2, "1.999999999", interval=[2, "2.000000001"]),
+        "the limit of branch 1",
+    ),
     "an angle too large": (over_two_lines(point(2, 2), angle_max="57.29"), "the limit of branch 1"),
     "an angle too small": (over_two_lines(point(2, 2), sign=-1, angle_min="-57.29"), "the limit of branch 1"),
     "power from a unit that is out of service": (idle(unit(0, 4)), "out of service"),
@@ -120,6 +130,7 @@ TRUE = {
     "nothing to supply": alone(unit(), 0),
     "a line exactly full": over_two_lines(point(3, 1), "0.5", rating="1"),
     "a line full at one end of the interval": over_two_lines(point(2, 2, interval=["1.999999999", 2]), rating="1"),
+    "an unmonitored line exactly full": unmonitored(2, 2),
     "an angle just inside": over_two_lines(point(2, 2), angle_max="57.3"),
     "an idle unit": idle(unit(0, 0)),
 }
