@@ -19,9 +19,9 @@ def parsed(objective, *relations):
     return Factorable.parse(polynomial(objective, *relations, variables="xy"))
 
 
-def upper_bound(problem, values, free=(), **parts):
+def upper_bound(problem, values, free=()):
     with checking():
-        return objective_above(problem, {"values": values, "free": [[v, RADIUS] for v in free], **parts})
+        return objective_above(problem, {"values": values, "free": [[v, RADIUS] for v in free]})
 
 
 CURVES = {
@@ -61,7 +61,16 @@ def test_an_equation_that_follows_linearly_needs_no_free_variable(relations):
 
 
 def test_zero_times_a_ball_is_exactly_zero():
-    assert upper_bound(parsed("y*exp(x)", "y*exp(x) == 0"), ["1", "0"]) == 0
+    """A ball around zero would have no square root."""
+    assert upper_bound(parsed("sqrt(y*exp(x))"), ["1", "0"]) == 0
+
+
+def test_a_column_that_is_constant_on_the_box_needs_no_derivative():
+    assert upper_bound(parsed("y", "exp(x + sqrt(x*y)) == 1"), ["0", "0"], free=[0]) == 0
+
+
+def test_zero_within_a_ball_does_not_make_a_product_zero():
+    assert upper_bound(parsed("x*y", "exp(x) == 1"), ["0", "3"], free=[0]) >= 3 * fmpq(RADIUS)
 
 
 def test_a_function_of_a_ball_is_a_ball():
@@ -71,9 +80,10 @@ def test_a_function_of_a_ball_is_a_ball():
 
 
 def test_a_column_that_the_proof_adds_is_not_evaluated():
-    problem = parsed("x")
+    problem = parsed("y", "x == 2")
     extend(problem.columns, {"product": [0, 1]})
-    assert column_values(problem, [fmpq(2), fmpq(3)]) == [2, 3, 2]
+    assert column_values(problem, [fmpq(2), fmpq(3)]) == [2, 3, 3]
+    assert upper_bound(problem, ["2", "3"], free=[0]) == 3
 
 
 @pytest.mark.parametrize("text", ["x^100", "x^(-100)", "x^2*y"])

@@ -47,8 +47,8 @@ UPPER_HALF_ONLY = [{"split": [0, 0.5]}, leaf(0)]
 BILINEAR = ("x*y", "0 <= x <= 1", "0 <= y <= 1")
 APPROXIMANT = "proof.tree.0.leaf.approximants.0.1"
 PLAIN = claim("-2", "x", BOX, tree=[leaf(0)])
-# A leaf whose identity says that the first inequality fails on all of the box.
-CONTRADICTION = [{"leaf": {"identity": {"squares": [square([[]], [1], inequalities=[0])], "infeasible": True}}}]
+FIRST_FAILS = {"squares": [square([[]], [1], inequalities=[0])], "infeasible": True}  # an inequality, on all the box
+CONTRADICTION = [{"steps": [1], "leaf": {"identity": FIRST_FAILS}}]
 
 FALSE = {
     "a half without a proof": (claim("-0.5", "-x", BOX, tree=UPPER_HALF_ONLY), "without a proof"),
