@@ -148,9 +148,9 @@ def test_a_link_of_the_first_stage_drops_the_boxes_that_break_it():
 
 
 def test_a_chain_without_a_path_meets_any_cutoff():
-    stated = program([variable(0, 1)], x, at_most_zero("high", 2 - x))
+    stated = program([variable(0, 1)] * 2, x, at_most_zero("high", 2 - x))
     largest = sys.float_info.max
-    assert bound(stated, ["chain", {}, [stage([0], links=[0])]], cutoff=largest) == largest
+    assert bound(stated, ["chain", {}, [stage([0], links=[0]), stage([1])]], cutoff=largest) == largest
 
 
 def test_a_variable_without_cells_empties_the_region():

@@ -63,6 +63,12 @@ def test_a_range_of_overlapping_cells_is_bounded_on_each_of_them(seed):
         assert polyline.highs[stop - 1] == max(high for _, high in sorted(ends)[:stop])
 
 
+def test_the_start_of_a_cell_that_steps_back_is_a_corner():
+    """The points are (0, 100), (4, -10), (1, 0) and (2, 1). With a slope of 10 the third is the least."""
+    polyline = Polyline.of([((0, 0, 4), [arb(100), arb(-10), arb(0)]), ((1, 1, 2), [arb(0), arb(1), arb(0)])])
+    assert polyline.least(np.array([0]), np.array([2]), np.array([10.0]), np.zeros(1)).tolist() == [10]
+
+
 def test_a_corner_is_found_by_slopes_and_not_by_rises():
     assert through([0, 4, 5], [0, 4, 6]).corners.tolist() == [1]
     assert through([0, 1, 5], [0, 2, 6]).corners.tolist() == []
