@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -25,6 +26,7 @@ HEADLINES = {
     "case2869_pegase, DC, 30 s": "DC power flow, 2,869 buses",
 }
 DEFAULT_GAP = 1e-6
+_UPWARDS = Context(prec=2, rounding=ROUND_CEILING)  # a gap that is rounded down is not proved
 
 Pair = tuple[Measurement, Measurement]
 
@@ -40,7 +42,7 @@ def _proved_gap(run: Measurement) -> str:
     gap = extra.get("proved gap", extra.get("gap"))
     if run.answer.status == "optimal" and (gap is None or gap <= DEFAULT_GAP):
         return "1e-6"
-    return run.answer.status if gap is None else f"{gap:.1e}".replace("e-0", "e-")
+    return run.answer.status if gap is None else f"{_UPWARDS.create_decimal(gap):.1e}"
 
 
 def _seconds(run: Measurement) -> str:
