@@ -52,7 +52,8 @@ _UNEXPLAINED = 0.1  # mixing below this share of the gap does not explain it
 _SWITCHING = (1e-9, 1e-3)  # the weight on other modes that calls for a split: without mixing, and with it
 _RIVAL = 0.01  # with this share of the highest score, a variable's family may be counted
 _MOST_RIVALS = 30
-_FROM_FORMS = (0.05, 0.5)  # the most of its mixing that indefinite forms may cause: in the best variable, in a rival
+_FORMS_IN_LEADER = 0.05  # no count, if indefinite forms cause more than this share of the best variable's mixing
+_FORMS_IN_RIVAL = 0.5  # a rival is left out of the count above this share
 _PROGRESS = 0.05  # a count is idle if it gains less than this share of what the bound lacked
 _MOST_IDLE_COUNTS = 3  # after so many in a row comes a plain split
 _LIKENESSES = (0.1, 0.02)  # wide families are counted first, and then the close ones within them
@@ -289,9 +290,10 @@ class Search:
         rivals = np.argsort(-scores)[:_MOST_RIVALS]
         # What an indefinite form loses on a variable shrinks only with that variable's own range.
         from_forms = -diagnosis.relaxed.squares * diagnosis.variances
-        may_lead, is_countable = (from_forms <= share * diagnosis.mixing for share in _FROM_FORMS)
-        if not (may_count and may_lead[rivals[0]]):
+        leader = rivals[0]
+        if not (may_count and from_forms[leader] <= _FORMS_IN_LEADER * diagnosis.mixing[leader]):
             return diagnosis.split(scores, self._orders, by_mode)
+        is_countable = from_forms <= _FORMS_IN_RIVAL * diagnosis.mixing
         rivals = rivals[is_countable[rivals] & (scores[rivals] >= _RIVAL * scores.max())]
         splits = [split for variable in rivals.tolist() if (split := diagnosis.split_of(variable, by_mode))]
         for families in self._families:
