@@ -97,10 +97,10 @@ def test_a_cut_on_a_product_allows_for_the_rounding_of_its_turn(plane):
     _, circuit, _, _ = scene(0)
     one = fmpq(1)
     tiny = fmpq(1, 10**30)
-    narrowed = {Quantity("magnitude", bus): Range(one, one) for bus in range(SIZE)}
-    narrowed |= {Quantity("ratio", 0): Range(one, one), Quantity("angle", 0): Range(tiny, tiny)}
+    single = {Quantity("magnitude", bus): Range(one, one) for bus in range(SIZE)}
+    single |= {Quantity("ratio", 0): Range(one, one), Quantity("angle", 0): Range(tiny, tiny)}
     flat = exact([1, 0] * SIZE + [0, 0])  # to within 1e-63 in the cosine
-    assert VoltageRanges(circuit, narrowed).inequality(Cut("product", 0, plane))(flat) >= 0
+    assert VoltageRanges(circuit, single).inequality(Cut("product", 0, plane))(flat) >= 0
 
 
 @pytest.mark.parametrize("end", [0, 1])

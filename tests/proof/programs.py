@@ -32,6 +32,11 @@ def either(first, second, **functions):
     return variable(0, 0, **functions)._replace(pieces=pieces)
 
 
+def switched(low, high, cost):
+    pieces = (Piece(0, q(low), q(high)), Piece(1, q(0), q(0)))
+    return Variable("an output", pieces, (Mode({"f": function(cost)}), Mode({"f": function(0)})))
+
+
 def expression(polynomial=0, **sums):
     return Expression(Polynomial.of(polynomial), {name: q(weight) for name, weight in sums.items()})
 

@@ -15,6 +15,7 @@ from sdpdispatch.formulation.expressions.functions import FUNCTIONS, SQUARE
 from sdpdispatch.proof.spatial.box import Box, Inequality, rule_of
 from sdpdispatch.proof.spatial.tree import Empty
 from tests.proof.documents import polynomial
+from tests.proof.programs import q
 
 ANY = (-inf, inf)
 ENDS = [-inf, -7000.3, -3.0, -0.7, 0.0, 0.1, 1.0, 2.9, 5000.1, inf]
@@ -30,12 +31,8 @@ def ranges_of(box):
     return list(zip(box.low, box.high, strict=True))
 
 
-def rational(number):
-    return fmpq(*number.as_integer_ratio())
-
-
 def inequality(slopes, constant):
-    return Inequality.of(dict(enumerate(map(rational, slopes))), rational(constant))
+    return Inequality.of(dict(enumerate(map(q, slopes))), q(constant))
 
 
 def greatest(slope, ends):

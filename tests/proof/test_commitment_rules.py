@@ -6,12 +6,23 @@ from itertools import product
 import pytest
 
 from sdpdispatch.exact.arithmetic import Range, Rejected, checking
-from sdpdispatch.formulation.program import Mode, Piece, Variable
 from sdpdispatch.proof.point.enclosure import Enclosure
 from sdpdispatch.proof.tree import steps
 from sdpdispatch.proof.tree.lemmas import lemma, with_lemmas
 from tests.proof.documents import certificate, changed, dispatch, tree, unit, verify
-from tests.proof.programs import at_most_zero, either, expression, function, program, q, variable, x, y, z, zero
+from tests.proof.programs import (
+    at_most_zero,
+    either,
+    expression,
+    program,
+    q,
+    switched,
+    variable,
+    x,
+    y,
+    z,
+    zero,
+)
 
 STARTS = [{"cost": "5", "most_hours": "1"}, {"cost": "50"}]
 WITH_A_GAP = [{"cost": "5", "least_hours": "3", "most_hours": "3"}, {"cost": "50"}]
@@ -94,11 +105,6 @@ def test_a_boiler_gives_heat_only_while_it_runs():
 def bound(stated, *proof, **parts):
     with checking():
         return float(steps.proved_bound(stated, tree(*proof, **parts)))
-
-
-def switched(low, high, cost):
-    pieces = (Piece(0, q(low), q(high)), Piece(1, q(0), q(0)))
-    return Variable("an output", pieces, (Mode({"f": function(cost)}), Mode({"f": function(0)})))
 
 
 def test_a_leaf_takes_a_variable_together_with_its_switch():

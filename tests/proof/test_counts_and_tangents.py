@@ -4,8 +4,18 @@ import pytest
 from flint import arb
 
 from sdpdispatch.proof.tree.counts import Marks
-from tests.proof.programs import at_most_zero, either, expression, function, program, two_modes, variable, x, y
-from tests.proof.test_commitment_rules import switched
+from tests.proof.programs import (
+    at_most_zero,
+    either,
+    expression,
+    function,
+    program,
+    switched,
+    two_modes,
+    variable,
+    x,
+    y,
+)
 from tests.proof.test_general_bounds import bound
 
 CLOSED = 100  # a price at which a side that has no point is out of the way
